@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Install all that the checks need in .venv, and run them. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+scripts/setup.sh test
+export PATH="$PWD/.venv/bin:$PATH"
+ruff check .
+ruff format --check .
+mypy
+lint-imports
+pytest --numprocesses 2 --dist loadfile "$@"

@@ -1,0 +1,62 @@
+"""NumPy's file formats, read without unpickling and without trusting a header's size."""
+
+import contextlib
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from .limits import within_limit
+
+
+@contextlib.contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turn whatever another library raises on a damaged file into one ValueError."""
+    try:
+        yield
+    except ImportError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:200] or type(error).__name__
+        raise ValueError(f"cannot be read as {kind}: {reason}") from error
+
+
+def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+    header = np.lib.format
+    first = header.read_magic(stream) == (1, 0)
+    shape, _, dtype = (header.read_array_header_1_0 if first else header.read_array_header_2_0)(
+        stream
+    )
+    return shape, dtype
+
+
+def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
+    """The array in a stream of `size` bytes."""
+    shape, dtype = npy_header(stream)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects, which are never loaded")
+    if within_limit("entries in a dense matrix", math.prod(shape)) * dtype.itemsize > size:
+        raise ValueError(f"its header claims shape {shape}, but it is cut short at {size} bytes")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+class Archive:
+    """The arrays of an `.npz` file, each read when it is asked for."""
+
+    def __init__(self, data: bytes) -> None:
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
+
+    def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
+        with self._zip.open(f"{name}.npy") as stream:
+            return npy_header(stream)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise ValueError(f"it has no array {name!r}")
+        with self._zip.open(f"{name}.npy") as stream:
+            return read_npy(stream, self._zip.getinfo(f"{name}.npy").file_size)

@@ -1,0 +1,20 @@
+"""The sizes past which the package refuses, before it allocates anything large."""
+
+LIMITS = {
+    "users": 10_000_000,
+    "links": 100_000_000,
+    "rank": 1024,
+    "batch size": 1_000_000,
+    "users in a batch": 50_000_000,
+    "entries in a dense matrix": 2**30,
+    "entries in the precoders": 2**28,
+    "users in an exhaustive search": 16,
+    "users in a layout": 10_000,
+    "bytes in a file": 2**31,
+}
+
+
+def within_limit(name: str, value: int) -> int:
+    if value > LIMITS[name]:
+        raise ValueError(f"{name}: {value:,} is past the limit of {LIMITS[name]:,}")
+    return value
