@@ -1,0 +1,213 @@
+"""Matrices of fixed rank as pairs of factors, in the geometry of Shi and Mishra (2016)."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ._base import arguments
+from ._base.geoopt import geoopt
+
+
+def _sym(square: Tensor) -> Tensor:
+    return (square + square.mT) / 2
+
+
+class FixedRankQuotient(geoopt.Manifold):
+    """The `rows` x `cols` matrices X = U V^T of rank `rank`.
+
+    A point is a real tensor of shape `(..., rows + cols, rank)`, U on top of V. The pairs
+    `(U M^-1, V M^T)` are the same point for every invertible M, so a loss must depend on X alone.
+    A tangent vector has the same shape, and is horizontal: orthogonal to those changes of M in
+    the metric `<a, b> = tr(V^T V a_U^T b_U) + tr(U^T U a_V^T b_V)`.
+    """
+
+    __scaling__ = geoopt.Manifold.__scaling__.copy()
+    name = "FixedRankQuotient"
+    ndim = 2
+    reversible = False
+
+    def __init__(self, rows: int, cols: int, rank: int) -> None:
+        super().__init__()
+        self.rows = arguments.integer("rows", rows, 1)
+        self.cols = arguments.integer("cols", cols, 1)
+        self.rank = arguments.integer("rank", rank, 1)
+        if rank > min(rows, cols):
+            raise ValueError(f"a {rows} x {cols} matrix cannot have rank {rank}")
+
+    def pack_point(self, U: Tensor, V: Tensor) -> Tensor:
+        """Stack U `(..., rows, rank)` on V `(..., cols, rank)`."""
+        for name, factor, height in (("U", U, self.rows), ("V", V, self.cols)):
+            if factor.shape[-2:] != (height, self.rank):
+                raise ValueError(
+                    f"{name} must end in shape {(height, self.rank)}, got {tuple(factor.shape)}"
+                )
+        return _stack(U, V)
+
+    def unpack_tensor(self, tensor: Tensor) -> tuple[Tensor, Tensor]:
+        """Views of the U part and the V part of a point or a tangent vector."""
+        self._assert_check_shape(tensor.shape, "tensor")
+        if tensor.is_complex():
+            raise TypeError(f"FixedRankQuotient is a real manifold, got {tensor.dtype}")
+        return tensor[..., : self.rows, :], tensor[..., self.rows :, :]
+
+    def inner(
+        self, x: Tensor, u: Tensor, v: Tensor | None = None, *, keepdim: bool = False
+    ) -> Tensor:
+        return (_Frame(self, x).lower(u) * (u if v is None else v)).sum((-2, -1), keepdim=keepdim)
+
+    def proju(self, x: Tensor, u: Tensor) -> Tensor:
+        """The horizontal part of `u`."""
+        return _Frame(self, x).project(*self.unpack_tensor(u))
+
+    def projx(self, x: Tensor) -> Tensor:
+        """The identity: refactoring here would corrupt the momentum of geoopt's optimizers."""
+        return x.contiguous()
+
+    def egrad2rgrad(self, x: Tensor, u: Tensor) -> Tensor:
+        return _Frame(self, x).lift(u)
+
+    def ehess2rhess(self, x: Tensor, egrad: Tensor, ehess: Tensor, u: Tensor) -> Tensor:
+        """The Riemannian Hessian along a horizontal `u`, from the Euclidean one along `u`."""
+        frame = _Frame(self, x, egrad)
+        return frame.lift(frame.curve(u, ehess))
+
+    def retr(self, x: Tensor, u: Tensor) -> Tensor:
+        return (x + u).contiguous()
+
+    def expmap(self, x: Tensor, u: Tensor) -> Tensor:
+        """The retraction, as no closed form of the geodesics is known."""
+        return (x + u).contiguous()
+
+    def transp(self, x: Tensor, y: Tensor, v: Tensor) -> Tensor:
+        return self.proju(y, torch.broadcast_tensors(x, v)[1])
+
+    def random(
+        self,
+        *size: Any,
+        dtype: torch.dtype | None = None,
+        device: torch.device | str | None = None,
+        generator: torch.Generator | None = None,
+    ) -> Tensor:
+        """Gaussian factors for which X has entries of variance 1. `size` is the full shape."""
+        shape = geoopt.utils.size2shape(*size) or (self.rows + self.cols, self.rank)
+        self._assert_check_shape(shape, "x")
+        point = torch.randn(shape, dtype=dtype, device=device, generator=generator)
+        return geoopt.ManifoldTensor(point / self.rank**0.25, manifold=self)
+
+    def extra_repr(self) -> str:
+        return f"rows={self.rows}, cols={self.cols}, rank={self.rank}"
+
+    def _frame(self, x: Tensor, egrad: Tensor) -> "_Frame":
+        """What `RiemannianTrustRegion` uses in place of the methods above, for speed."""
+        return _Frame(self, x, egrad)
+
+    def _check_shape(self, shape: tuple[int, ...], name: str) -> tuple[bool, str | None]:
+        expected = (self.rows + self.cols, self.rank)
+        if tuple(shape[-2:]) == expected:
+            return True, None
+        return False, f"{name} must end in shape {expected}, got {tuple(shape)}"
+
+    def _check_point_on_manifold(
+        self, x: Tensor, *, atol: float = 1e-5, rtol: float = 1e-5
+    ) -> tuple[bool, str | None]:
+        if x.is_complex() or not x.isfinite().all():
+            return False, "the factors must be real and finite"
+        for name, factor in zip("UV", self.unpack_tensor(x), strict=True):
+            if (torch.linalg.matrix_rank(factor) < self.rank).any():
+                return False, f"{name} has rank below {self.rank}"
+        return True, None
+
+    def _check_vector_on_tangent(
+        self, x: Tensor, u: Tensor, *, atol: float = 1e-5, rtol: float = 1e-5
+    ) -> tuple[bool, str | None]:
+        vertical = torch.linalg.matrix_norm(u - self.proju(x, u))
+        if (vertical <= atol + rtol * torch.linalg.matrix_norm(u)).all():
+            return True, None
+        return False, f"u is not horizontal: its vertical part has norm {vertical.max():.3g}"
+
+
+def _stack(top: Tensor, bottom: Tensor) -> Tensor:
+    if top.shape[:-2] != bottom.shape[:-2]:
+        batch = torch.broadcast_shapes(top.shape[:-2], bottom.shape[:-2])
+        top, bottom = top.expand(*batch, -1, -1), bottom.expand(*batch, -1, -1)
+    return torch.cat([top, bottom], -2).contiguous()
+
+
+class _Frame:
+    """The geometry at one point, with the Gram matrices computed once.
+
+    A covector is a Euclidean gradient, or anything else that pairs with tangent vectors by the
+    plain dot product.
+    """
+
+    def __init__(self, manifold: FixedRankQuotient, x: Tensor, egrad: Tensor | None = None) -> None:
+        self.heights = (manifold.rows, manifold.cols)
+        self.point, self.residual = x, egrad
+        self.U, self.V = manifold.unpack_tensor(x)
+        self.gram_u, self.gram_v = self.U.mT @ self.U, self.V.mT @ self.V
+
+    def _split(self, tensor: Tensor) -> tuple[Tensor, ...]:
+        return tensor.split(self.heights, -2)
+
+    @cached_property
+    def _inverses(self) -> tuple[Tensor, ...]:
+        # inv_ex leaves a singular member non-finite instead of raising for the whole batch.
+        return torch.linalg.inv_ex(torch.stack([self.gram_u, self.gram_v])).inverse.unbind()
+
+    @cached_property
+    def _half_duals(self) -> tuple[Tensor, Tensor]:
+        inverse_u, inverse_v = self._inverses
+        return inverse_u @ self.U.mT / 2, self.V @ inverse_v / 2
+
+    @cached_property
+    def _gradient_terms(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        assert self.residual is not None
+        grad_u, grad_v = self._raise(self.residual)
+        return grad_u, grad_v, _sym(grad_u.mT @ self.U), _sym(grad_v.mT @ self.V)
+
+    def _raise(self, covector: Tensor) -> tuple[Tensor, Tensor]:
+        (top, bottom), (inverse_u, inverse_v) = self._split(covector), self._inverses
+        return top @ inverse_v, bottom @ inverse_u
+
+    def lower(self, vector: Tensor) -> Tensor:
+        top, bottom = self._split(vector)
+        return _stack(top @ self.gram_v, bottom @ self.gram_u)
+
+    def project(self, top: Tensor, bottom: Tensor) -> Tensor:
+        dual_u, dual_v = self._half_duals
+        gauge = bottom.mT @ dual_v - dual_u @ top
+        return _stack(top + self.U @ gauge, bottom - self.V @ gauge.mT)
+
+    def lift(self, covector: Tensor) -> Tensor:
+        """The horizontal vector that the metric pairs with `covector`."""
+        return self.project(*self._raise(covector))
+
+    def pair(self, vector: Tensor, covector: Tensor) -> Tensor:
+        return vector * covector
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        """Add the Levi-Civita connection's term to a Euclidean Hessian product."""
+        top, bottom = self._split(vector)
+        grad_u, grad_v, drift_u, drift_v = self._gradient_terms
+        return ehess + _stack(
+            top @ drift_v - grad_u @ _sym(bottom.mT @ self.V) - self.U @ _sym(bottom.mT @ grad_v),
+            bottom @ drift_u - grad_v @ _sym(top.mT @ self.U) - self.V @ _sym(top.mT @ grad_u),
+        )
+
+    def retract(self, step: Tensor) -> Tensor:
+        """Take the step, and refactor members whose two Gram matrices have drifted far apart."""
+        point = self.point + step
+        U, V = self._split(point)
+        gram_u, gram_v = U.mT @ U, V.mT @ V
+        norm = torch.linalg.matrix_norm
+        lopsided = norm(gram_u - gram_v) > math.sqrt(0.5) * norm(gram_u + gram_v)
+        if not lopsided.any():
+            return point
+        (basis_u, small_u), (basis_v, small_v) = (torch.linalg.qr(M[lopsided]) for M in (U, V))
+        left, values, right = torch.linalg.svd(small_u @ small_v.mT)
+        roots = values.sqrt().unsqueeze(-2)
+        point[lopsided] = _stack(basis_u @ left * roots, basis_v @ right.mT * roots)
+        return point
