@@ -1,0 +1,32 @@
+"""Why a problem stopped."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """The state of one problem of `RiemannianTrustRegion`. `message` says what to do about it."""
+
+    RUNNING = 0
+    SMALL_GRADIENT = 1
+    AT_PRECISION = 2
+    STALLED = 3
+    NOT_FINITE = 4
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.RUNNING: "Not finished: call step again.",
+    Status.SMALL_GRADIENT: "Converged: the gradient's norm is within the tolerance.",
+    Status.AT_PRECISION: "Converged: what is left to gain is below rounding error.",
+    Status.STALLED: (
+        "The trust region shrank to nothing. Check that the closure is smooth, gives the same "
+        "loss when called twice, and is finite near this point."
+    ),
+    Status.NOT_FINITE: (
+        "The loss or its gradient is not finite here. Check the data, and restart from a point "
+        "that is on the manifold (of full rank, on FixedRankQuotient)."
+    ),
+}
