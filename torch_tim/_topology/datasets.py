@@ -1,0 +1,70 @@
+"""Seeded sources of topologies for a DataLoader."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.data import Dataset, IterableDataset, get_worker_info
+
+from .._base import arguments
+
+
+def derived_seed(*key: int) -> int:
+    """A seed that is independent of the seeds from any other key of the same length."""
+    return int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0] >> np.uint64(1))
+
+
+class TopologyDataset(Dataset[Any]):
+    """`size` fixed draws. Item i is `draw(seed=...)`, with a seed that depends on `seed` and i.
+
+    `draw` is, for example, `functools.partial(Topology.random, 8, 45)`. Workers never share an
+    item; across processes, split the items with a `DistributedSampler`.
+    """
+
+    def __init__(self, draw: Callable[..., Any], size: int, seed: int = 0) -> None:
+        if not callable(draw):
+            raise TypeError(f"draw must be a function of seed=, got {draw!r}")
+        self.draw = draw
+        self.size, self.seed = arguments.integer("size", size), arguments.integer("seed", seed)
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: int) -> Any:
+        return self.draw(seed=derived_seed(0, self.seed, range(self.size)[index]))
+
+
+class TopologyStream(IterableDataset[Any]):
+    """Fresh draws without end, or `size` of them a process. No two workers or ranks share one.
+
+    Each pass repeats the last unless `set_epoch` is called between them.
+    """
+
+    def __init__(self, draw: Callable[..., Any], size: int | None = None, seed: int = 0) -> None:
+        if not callable(draw):
+            raise TypeError(f"draw must be a function of seed=, got {draw!r}")
+        self.draw, self.seed = draw, arguments.integer("seed", seed)
+        self.size = None if size is None else arguments.integer("size", size)
+        # Shared, so that set_epoch reaches persistent workers.
+        self._epoch = torch.zeros((), dtype=torch.long).share_memory_()
+        self._parent_rank = 0
+
+    def set_epoch(self, epoch: int) -> None:
+        self._epoch.fill_(arguments.integer("epoch", epoch))
+
+    def _rank(self) -> int:
+        distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
+        return torch.distributed.get_rank() if distributed else self._parent_rank
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A spawned worker is outside the process group and cannot ask for the rank.
+        return {**self.__dict__, "_parent_rank": self._rank()}
+
+    def __iter__(self) -> Iterator[Any]:
+        worker = get_worker_info()
+        first, stride = (worker.id, worker.num_workers) if worker else (0, 1)
+        key = (1, self.seed, self._rank(), int(self._epoch))
+        for index in itertools.islice(itertools.count(), first, self.size, stride):
+            yield self.draw(seed=derived_seed(*key, index))

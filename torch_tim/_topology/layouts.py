@@ -1,0 +1,124 @@
+"""Networks with a geography: positions in metres, gains, and the topology that follows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.limits import within_limit
+from .links import check_size
+from .topology import Topology, generator
+
+
+class Layout(NamedTuple):
+    """A generated network. The topology's `positions` are the receivers'."""
+
+    topology: Topology
+    gains: Tensor  # (..., K, K) linear power gains, receiver by transmitter
+    transmitters: Tensor  # (..., K, 2)
+    receivers: Tensor  # (..., K, 2)
+
+
+def _shape(users: int, batch: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    users = within_limit("users in a layout", arguments.integer("users", users))
+    shape = (*arguments.batch_shape(batch), users)
+    check_size(shape)
+    within_limit("entries in a dense matrix", 8 * math.prod(shape) * users)
+    return shape
+
+
+def _distances(transmitters: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+    """Between points of the complex plane."""
+    return np.abs(receivers[..., :, None] - transmitters[..., None, :])
+
+
+def _around(centres: np.ndarray, distance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return centres + distance * np.exp(2j * np.pi * rng.random(distance.shape))
+
+
+def _layout(
+    transmitters: np.ndarray, receivers: np.ndarray, gains_db: np.ndarray, margin_db: float
+) -> Layout:
+    sources, sinks = (
+        torch.view_as_real(torch.tensor(np.broadcast_to(points, gains_db.shape[:-1])))
+        for points in (transmitters, receivers)
+    )
+    topology = Topology(Topology.from_gains(gains_db, margin_db=margin_db), positions=sinks)
+    return Layout(topology, torch.from_numpy(10 ** (gains_db / 10)), sources, sinks)
+
+
+def d2d_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    density: float = 200.0,
+    margin_db: float = 20.0,
+    shadowing_db: float = 8.0,
+) -> Layout:
+    """Device-to-device pairs, 2 to 65 m long, at `density` pairs a square kilometre.
+
+    Path loss is ITU-R P.1411 line of sight at 2.4 GHz with 1.5 m antennas, with log-normal
+    shadowing. A link is a transmitter that arrives within `margin_db` of the receiver's own.
+    """
+    shape, rng = _shape(users, batch), generator(seed)
+    side = 1000 * math.sqrt(users / arguments.positive("density", density))
+    transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
+    receivers = _around(transmitters, rng.uniform(2, 65, shape), rng)
+    decades = np.log10(np.maximum(_distances(transmitters, receivers), 1) / 72)
+    loss = 77.17 + np.where(decades < 0, 20, 40) * decades
+    loss += rng.normal(0, arguments.non_negative("shadowing_db", shadowing_db), loss.shape)
+    return _layout(transmitters, receivers, -loss, margin_db)
+
+
+def cellular_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    spacing: float = 500.0,
+    margin_db: float = 20.0,
+    shadowing_db: float = 8.0,
+) -> Layout:
+    """The downlink of the `users` hexagonal cells nearest a centre, with one receiver in each.
+
+    Sites are `spacing` metres apart, and 7, 19, 37, ... of them make whole rings. Path loss is
+    `128.1 + 37.6 log10(d / 1 km)` dB, d at least 35 m, with log-normal shadowing.
+    """
+    shape, rng = _shape(users, batch), generator(seed)
+    turn, rings = np.exp(1j * np.pi / 3), math.isqrt(users) + 1
+    a, b = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
+    order = np.lexsort((a * a + a * b + b * b, abs(a) + abs(b) + abs(a + b)))[:users]
+    sites = arguments.positive("spacing", spacing) * (a + b * turn)[order]
+    # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
+    corner = spacing / math.sqrt(3) * 1j * turn ** (2 * rng.integers(3, size=shape))
+    receivers = sites + corner * (rng.random(shape) + rng.random(shape) * turn**2)
+    loss = 128.1 + 37.6 * np.log10(np.maximum(_distances(sites, receivers), 35) / 1000)
+    loss += rng.normal(0, arguments.non_negative("shadowing_db", shadowing_db), loss.shape)
+    return _layout(sites, receivers, -loss, margin_db)
+
+
+def wyner_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    reach: int = 1,
+    decay_db: float = 6.0,
+    symmetric: bool = True,
+) -> Layout:
+    """Cells on a line, a unit apart. Each hears `reach` neighbours on both sides, or on its left.
+
+    A receiver's own gain is 1, and falls by `decay_db` a cell up to `reach`. Nothing is random:
+    `seed` is there so that all generators can be called alike.
+    """
+    shape, reach = _shape(users, batch), arguments.integer("reach", reach)
+    cells = np.arange(users)
+    offset = cells[:, None] - cells
+    heard = (offset <= reach) & (offset >= (-reach if symmetric else 0))
+    decay = arguments.non_negative("decay_db", decay_db)
+    gains_db = np.broadcast_to(np.where(heard, -decay * abs(offset), -np.inf), (*shape, users))
+    return _layout(cells + 0j, cells + 0.5j, gains_db, decay * reach + 1)

@@ -1,0 +1,239 @@
+"""Links from the forms in which callers hold them. Batch members are numbered one after another."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.limits import within_limit
+
+
+class Links(NamedTuple):
+    edge_index: Tensor  # without loops or repeats, sorted by receiver and then transmitter
+    shape: tuple[int, ...]  # batch axes, then users
+    present: Tensor | None = None
+    labels: np.ndarray | None = None  # objects, of shape `(users,)` or `shape`
+    positions: Tensor | None = None
+
+
+def check_size(shape: tuple[int, ...], links: int = 0) -> None:
+    within_limit("users", shape[-1])
+    within_limit("batch size", math.prod(shape[:-1]))
+    within_limit("users in a batch", math.prod(shape))
+    within_limit("links", links)
+
+
+def as_tensor(name: str, values: Any) -> Tensor:
+    """A real tensor, sharing memory where it can. Python floats keep their precision."""
+    if not isinstance(values, Tensor):
+        try:
+            array = np.asarray(values)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        if array.dtype.kind not in "biuf":
+            found = f"{type(values).__name__} of {array.dtype}" if array.ndim else repr(values)
+            raise TypeError(f"{name} must be an array of real numbers, got {found}")
+        within_limit("entries in a dense matrix", array.size)
+        dtype = array.dtype.newbyteorder("=")
+        if dtype.itemsize > 8 or (dtype.kind == "u" and dtype.itemsize > 1):
+            dtype = np.dtype(np.float64 if dtype.kind == "f" else np.int64)
+        values = torch.from_numpy(np.require(array, dtype, ["C", "W"]))
+    if values.is_complex():
+        raise TypeError(f"{name} must be real, got {values.dtype}")
+    return values
+
+
+def square_shape(name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The batch axes and the users of a stack of square matrices."""
+    if len(shape) < 2 or shape[-1] != shape[-2]:
+        raise ValueError(f"{name} must be square in its last two axes, got shape {tuple(shape)}")
+    check_size(tuple(shape[:-1]))
+    return tuple(shape[:-1])
+
+
+def label_array(labels: Any, users: int) -> np.ndarray | None:
+    if labels is None:
+        return None
+    labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
+    if len(labels) != users:
+        raise ValueError(f"got {len(labels)} labels for {users} users")
+    seen: set[Any] = set()
+    for label in labels:
+        if label in seen:
+            raise ValueError(f"two users have the label {label!r}")
+        seen.add(label)
+    return np.fromiter(labels, object, users)
+
+
+def canonical(transmitters: Tensor, receivers: Tensor, total: int) -> Tensor:
+    keys = torch.unique((receivers * total + transmitters)[transmitters != receivers])
+    return torch.stack([keys % max(total, 1), keys // max(total, 1)])
+
+
+def _check_binary(values: Tensor, off_diagonal: Tensor) -> None:
+    if values.isnan().any():
+        raise ValueError("the mask holds NaN")
+    others = values[(values != 0) & (values != 1) & off_diagonal]
+    if len(others):
+        raise ValueError(
+            f"the mask holds {others[0].item():g}, not only 0 and 1; pass `mask != 0`, or use "
+            "Topology.from_gains"
+        )
+
+
+def from_dense(mask: Any) -> Links:
+    mask = as_tensor("the mask", mask).detach()
+    shape = square_shape("the mask", mask.shape)
+    within_limit("entries in a dense matrix", mask.numel())
+    users = shape[-1]
+    off_diagonal = ~torch.eye(users, dtype=torch.bool, device=mask.device)
+    if mask.dtype != torch.bool:
+        _check_binary(mask, off_diagonal)
+    linked = (mask.bool() & off_diagonal).reshape(math.prod(shape), users)
+    within_limit("links", int(linked.count_nonzero()))
+    receivers, columns = linked.nonzero().unbind(1)
+    return Links(torch.stack([receivers - receivers % max(users, 1) + columns, receivers]), shape)
+
+
+def sparse_ends(indices: Tensor, shape: tuple[int, ...]) -> tuple[Tensor, Tensor]:
+    """Transmitters and receivers of the entries of a stack of sparse matrices."""
+    receivers = torch.zeros_like(indices[0])
+    for index, size in zip(indices[:-1], shape, strict=True):
+        receivers = receivers * size + index
+    return receivers - indices[-2] + indices[-1], receivers
+
+
+def from_sparse(mask: Any) -> Links:
+    shape = square_shape("the mask", mask.shape)
+    if scipy.sparse.issparse(mask):
+        within_limit("links", mask.nnz)
+        mask = mask.tocoo()
+        indices = torch.from_numpy(np.stack(mask.coords).astype(np.int64))
+        values = as_tensor("the mask", mask.data)
+    else:
+        mask = mask.detach().to_sparse_coo().coalesce()
+        indices, values = mask.indices(), as_tensor("the mask", mask.values())
+    _check_binary(values, indices[-1] != indices[-2])
+    return Links(canonical(*sparse_ends(indices[:, values != 0], shape), math.prod(shape)), shape)
+
+
+def from_edges(edge_index: Any, users: int, limited: bool = True) -> Links:
+    """`limited` is false where `users` counts a whole batch, whose size the caller checks."""
+    edges = as_tensor("edge_index", edge_index)
+    if not edges.numel():
+        edges = edges.new_zeros((2, 0), dtype=torch.long)
+    if edges.dim() != 2 or len(edges) != 2:
+        raise ValueError(f"edge_index must have shape (2, links), got {tuple(edges.shape)}")
+    if edges.is_floating_point() or edges.dtype == torch.bool:
+        raise TypeError(f"edge_index must hold integers, got {edges.dtype}")
+    check_size((users if limited else 0,), edges.shape[1])
+    edges = edges.long()
+    outside = edges[(edges < 0) | (edges >= users)]
+    if len(outside):
+        raise ValueError(f"edge_index holds {outside[0].item()}, out of range for {users} users")
+    return Links(canonical(edges[0], edges[1], users), (users,))
+
+
+def from_networkx(graph: Any) -> Links:
+    """Users keep the graph's order, unless they are named 0 to K - 1: then that is their order."""
+    nodes = list(graph)
+    if set(nodes) == set(range(len(nodes))):
+        nodes.sort()
+    place = {node: index for index, node in enumerate(nodes)}
+    edges = np.array([(place[a], place[b]) for a, b in graph.edges()], np.int64).reshape(-1, 2).T
+    if not graph.is_directed():
+        edges = np.concatenate([edges, edges[::-1]], 1)
+    try:
+        attributes = (graph.nodes[node] for node in nodes)
+        points = [node["pos"] if "pos" in node else (node["x"], node["y"]) for node in attributes]
+        positions = torch.from_numpy(np.array(points, float).reshape(len(nodes), 2))
+    except (KeyError, TypeError, ValueError):
+        positions = None
+    labels = label_array(nodes, len(nodes))
+    return from_edges(edges, len(nodes))._replace(labels=labels, positions=positions)
+
+
+def from_pyg(data: Any) -> Links:
+    """A `Data` is one network. A `Batch` is padded to its largest member."""
+    links = from_edges([] if data.edge_index is None else data.edge_index, data.num_nodes)
+    positions = data.pos if data.pos is not None and data.pos.shape[1:] == (2,) else None
+    labels = getattr(data, "user_labels", None)
+    if getattr(data, "ptr", None) is None:
+        return links._replace(labels=label_array(labels, data.num_nodes), positions=positions)
+    sizes = data.ptr.diff()
+    shape = (len(sizes), int(sizes.max()))
+    check_size(shape)
+    present = torch.arange(shape[1], device=sizes.device) < sizes[:, None]
+    if (data.batch[links.edge_index].diff(dim=0) != 0).any():
+        raise ValueError("an edge joins two members of the batch")
+    edges = present.flatten().nonzero()[:, 0][links.edge_index]
+    if positions is not None:
+        positions = positions.new_zeros(*shape, 2).index_put((present,), positions)
+    if labels is not None:
+        labels = pad_labels(labels, shape[1])
+    return Links(edges, shape, None if present.all() else present, labels, positions)
+
+
+def pad_labels(members: list[list[Any]], users: int) -> np.ndarray:
+    rows = [[*labels, *[None] * (users - len(labels))] for labels in members]
+    return np.stack([np.fromiter(row, object, users) for row in rows])
+
+
+def from_any(source: Any) -> Links:
+    packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if "networkx" in packages:
+        return from_networkx(source)
+    if "torch_geometric" in packages:
+        return from_pyg(source)
+    if scipy.sparse.issparse(source) or getattr(source, "layout", torch.strided) != torch.strided:
+        return from_sparse(source)
+    return from_dense(source)
+
+
+def check_gain_rule(threshold_db: float | None, margin_db: float | None) -> None:
+    if (threshold_db is None) == (margin_db is None):
+        raise ValueError(
+            f"give one of threshold_db and margin_db, got {threshold_db} and {margin_db}"
+        )
+    if margin_db is None:
+        arguments.finite("threshold_db", threshold_db)
+    else:
+        arguments.finite("margin_db", margin_db)
+
+
+def from_gains(gains_db: Any, threshold_db: float | None, margin_db: float | None) -> Links:
+    check_gain_rule(threshold_db, margin_db)
+    gains = as_tensor("gains_db", gains_db).detach()
+    square_shape("gains_db", gains.shape)
+    if gains.isnan().any():
+        where = tuple(gains.isnan().nonzero()[0].tolist())
+        raise ValueError(f"gains_db holds NaN at {where}; use -inf where nothing is heard")
+    if margin_db is None:
+        assert threshold_db is not None
+        return from_dense(gains > threshold_db)
+    own = gains.diagonal(dim1=-2, dim2=-1)
+    if not own.isfinite().all():
+        receiver = (~own.isfinite()).nonzero()[0, -1].item()
+        raise ValueError(f"a margin needs each receiver's own gain; receiver {receiver} has none")
+    return from_dense(gains > own.unsqueeze(-1) - margin_db)
+
+
+def at_random(shape: tuple[int, ...], links: int, rng: np.random.Generator) -> Links:
+    users, members = shape[-1], math.prod(shape[:-1])
+    pairs = users * (users - 1)
+    if links > pairs:
+        raise ValueError(f"{users} users have at most {pairs} links, got {links}")
+    check_size(shape, links * members)
+    if pairs <= 256 and members * pairs <= 2**26:
+        chosen = rng.random((members, pairs)).argsort(1)[:, :links]
+    else:
+        draws = [rng.choice(pairs, links, replace=False, shuffle=False) for _ in range(members)]
+        chosen = np.array(draws, np.int64).reshape(members, links)
+    receivers, transmitters = np.divmod(np.sort(chosen), max(users - 1, 1))
+    transmitters += transmitters >= receivers
+    edges = np.stack([transmitters, receivers]) + users * np.arange(members)[:, None]
+    return Links(torch.from_numpy(edges.reshape(2, -1)), shape)
