@@ -1,0 +1,1 @@
+"""Numba kernels. They take NumPy arrays whose indices the caller has validated."""
