@@ -1,0 +1,129 @@
+"""Admission as a layer that gradients pass through."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._admission.admit import WEIGHTED_METHODS, admit
+from .._admission.request import Options
+from .._admission.results import Admission
+from .._base import arguments
+from .._topology import Topology, as_topology
+from .._topology.datasets import derived_seed
+
+_USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
+
+
+class AdmissionLayer(torch.nn.Module):
+    """`layer(weights, topology)` is the hard, verified 0/1 decision y(w) of `admit`.
+
+    That decision is piecewise constant, so backward gives an unbiased estimate of the gradient of
+    its smoothed form `E[y(w + sigma Z)]`, with Z standard normal (Berthet et al., 2020). For an
+    incoming gradient g, it averages `g . (y(w + sigma Z) - y(w - sigma Z)) Z / (2 sigma)` over
+    `samples / 2` draws. Those solves run in backward only.
+
+    Args:
+        rank: the number of channel uses.
+        sigma: the noise, in the units of the weights. It should be comparable to their spread.
+        samples: perturbed solves a network, an even number.
+        seed: with one, the noise has its own stream, whose position is in the `state_dict`.
+            Without, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
+        method, min_gain, effort: as for `admit`.
+    """
+
+    draws: Tensor
+
+    def __init__(
+        self,
+        rank: int,
+        *,
+        sigma: float = 0.5,
+        samples: int = 16,
+        seed: int | None = None,
+        method: str = "auto",
+        min_gain: float = 0.01,
+        effort: float = 1.0,
+    ) -> None:
+        super().__init__()
+        self.rank, self.sigma = (
+            arguments.integer("rank", rank, 1),
+            arguments.positive("sigma", sigma),
+        )
+        self.samples = arguments.integer("samples", samples, 2)
+        if samples % 2:
+            raise ValueError(f"samples come in opposite pairs and must be even, got {samples}")
+        self.seed = None if seed is None else arguments.integer("seed", seed)
+        self.method = arguments.one_of("method", method, WEIGHTED_METHODS)
+        self.options = Options.checked(min_gain, effort, None, 0)
+        self.register_buffer("draws", torch.zeros((), dtype=torch.long))
+
+    @torch.compiler.disable
+    def forward(
+        self, weights: Tensor, topology: Any, *, return_result: bool = False
+    ) -> Tensor | tuple[Tensor, Admission]:
+        """The decision, in the dtype of `weights`; with `return_result`, also the `Admission`.
+
+        With a PyTorch Geometric `Batch`, weights and decision may have one entry a node.
+        """
+        if not isinstance(weights, Tensor):
+            raise TypeError(f"weights must be a tensor, got {type(weights).__name__}")
+        if not weights.is_floating_point():
+            weights = weights.to(torch.get_default_dtype())
+        per_node = hasattr(topology, "ptr") and weights.shape == (topology.num_nodes,)
+        topology = as_topology(topology)
+        present = topology.present.to(weights.device)
+        if per_node:
+            weights = weights.new_zeros(present.shape).index_put((present,), weights)
+        result = self._admit(topology, weights)
+        decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
+        if weights.requires_grad and torch.is_grad_enabled():
+            context = (self, result.topology, self._noise_seed())
+            decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
+        if per_node:
+            decision = decision[present]
+        return (decision, result) if return_result else decision
+
+    def _admit(self, topology: Topology, weights: Tensor) -> Admission:
+        options = self.options
+        return admit(topology, self.rank, self.method, weights, options.min_gain, options.effort)
+
+    def _noise_seed(self) -> int:
+        if not self.training:
+            return self.seed or 0
+        if self.seed is None:
+            return int(torch.randint(2**62, ()))
+        self.draws += 1
+        distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
+        process = torch.distributed.get_rank() if distributed else 0
+        return derived_seed(self.seed, process, int(self.draws))
+
+    def _estimate(self, topology: Topology, weights: Tensor, incoming: Tensor, seed: int) -> Tensor:
+        generator = torch.Generator().manual_seed(seed)
+        weights, incoming = (x.to("cpu", torch.float64) for x in (weights, incoming))
+        total, pairs = torch.zeros_like(weights), self.samples // 2
+        step = max(1, _USERS_A_CALL // max(4 * weights.numel(), 1))
+        for done in range(0, pairs, step):
+            shape = (min(step, pairs - done), *weights.shape)
+            noise = torch.randn(shape, generator=generator, dtype=torch.float64)
+            perturbed = weights + self.sigma * torch.stack([noise, -noise])
+            rewards = (self._admit(topology, perturbed).admitted.cpu() * incoming).sum(-1, True)
+            total += ((rewards[0] - rewards[1]) * noise).sum(0)
+        return total * topology.present.cpu() / (self.samples * self.sigma)
+
+    def extra_repr(self) -> str:
+        return f"rank={self.rank}, sigma={self.sigma}, samples={self.samples}"
+
+
+class _Perturbed(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, weights: Tensor, decision: Tensor, context: Any) -> Tensor:
+        ctx.save_for_backward(weights)
+        ctx.context = context
+        return decision.clone()
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor, None, None]:
+        (weights,), (layer, topology, seed) = ctx.saved_tensors, ctx.context
+        return layer._estimate(topology, weights, incoming, seed).to(weights), None, None
