@@ -1,0 +1,83 @@
+"""Matrices typed as in MATLAB or Python, and Octave's text files."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._base.arrays import parsing
+from .._topology import Topology
+from .._topology.links import check_size
+from .reading import Reading, batch_first, could_be_network
+from .text import number
+
+_NAME = r"[A-Za-z_][\w.]*"
+_CAST = r"(?:logical|double|sparse|(?:np\.|numpy\.|torch\.)?(?:array|tensor))"
+_OPENING = rf"(?:({_NAME})\s*=\s*)?(?:{_CAST}\s*\(\s*)?\["
+TYPED = re.compile(rf"^[ \t]*{_OPENING}[\s\[]*(?:[-+.\d%]|true|false|nan|inf)", re.I | re.M)
+OCTAVE = re.compile(r"^[#%] name: (.*)\n(?=[#%] type: )", re.MULTILINE)
+_ASSIGNMENT = re.compile(_OPENING + r"((?:[^\[\]]|\[[^\[\]]*\])*+)\]\s*(\.?')?\)?(\.?')?")
+_HARMLESS = re.compile(rf"{_NAME}\s*=\s*[-+.\de]+|\b(?:clear|clc|close)\b(?: all)?|[\s;,]")
+
+
+def _typed_matrix(body: str) -> np.ndarray:
+    rows = re.findall(r"\[([^\]]*)\]", body) if "[" in body else re.split(r"[;\n]", body)
+    cells = [fields for row in rows if (fields := row.replace(",", " ").split())]
+    for index, row in enumerate(cells, 1):
+        if len(row) != len(cells[0]):
+            raise ValueError(f"row {index} has {len(row)} values, the first {len(cells[0])}")
+        for cell in row:
+            if number(cell) is None or cell == "-":
+                raise ValueError(f"row {index}: {cell[:40]!r} is not a number")
+    return np.array([[number(cell) for cell in row] for row in cells], float, ndmin=2)
+
+
+def read_typed(text: str, reading: Reading) -> Topology:
+    reading.notes.append("a typed matrix")
+    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text)
+    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
+    # Any other statement could change the matrix, and none is run.
+    rest = _HARMLESS.sub("", _ASSIGNMENT.sub(";", text))
+    if rest:
+        raise ValueError(f"it is cut short, or has code besides matrices, near {rest[:30]!r}")
+    matrices = {}
+    for name, body, *primes in _ASSIGNMENT.findall(text):
+        if (name or "ans") in matrices:
+            raise ValueError(f"it gives {name or 'a matrix'} more than once")
+        matrix = _typed_matrix(body)
+        matrices[name or "ans"] = matrix.T if sum(map(bool, primes)) == 1 else matrix
+    square = [name for name, matrix in matrices.items() if could_be_network(matrix.shape)]
+    return reading.matrix(matrices[reading.pick(square or matrices)])
+
+
+def _octave_variable(block: str) -> Any:
+    """The matrix that follows a `# name:` line, or None for other types."""
+    header = dict(re.findall(r"^[#%] (\w+): (.*)$", block, re.MULTILINE))
+    kind = header["type"].removeprefix("global ").strip()
+    if not kind.endswith("matrix") or re.search("complex|diagonal|permutation|null", kind):
+        return None
+    with parsing("Octave's text format"):
+        values = np.array(re.sub(r"(?m)^[#%].*", "", block).replace("NA", "nan").split(), float)
+        if "ndims" in header:
+            axes = int(header["ndims"])
+            return values[axes:].reshape([int(size) for size in values[:axes]], order="F")
+        shape = int(header["rows"]), int(header["columns"])
+        if "nnz" not in header:
+            if math.prod(shape) != len(values):
+                raise ValueError(f"a matrix of shape {shape} has {len(values)} values")
+            return values.reshape(shape)
+        check_size(shape[:1])
+        rows, columns, entries = values.reshape(int(header["nnz"]), 3).T
+        ends = [int(row) - 1 for row in rows], [int(column) - 1 for column in columns]
+        return scipy.sparse.coo_array((entries, ends), shape)
+
+
+def read_octave(text: str, reading: Reading) -> Topology:
+    reading.notes.append("Octave's text format")
+    pieces = OCTAVE.split(text)
+    variables = dict(zip(pieces[1::2], map(_octave_variable, pieces[2::2]), strict=True))
+    matrices = {name.strip(): value for name, value in variables.items() if value is not None}
+    square = [name for name, matrix in matrices.items() if could_be_network(matrix.shape)]
+    return reading.matrix(batch_first(matrices[reading.pick(square or matrices)], True, reading))

@@ -1,0 +1,118 @@
+"""A matrix in rows of cells, with labels on neither, one or both of its sides."""
+
+from collections import Counter
+
+import numpy as np
+
+from .._topology import Topology
+from .headers import RECEIVER, TRANSMITTER, label_role, role, without_role
+from .reading import Reading
+from .text import Row, folded, is_text, number, typed_labels
+
+_MARKS = ("x", "\u2713")  # how people tick a cell
+
+
+def _value(cell: str) -> float | None:
+    return 1.0 if cell.lower() in _MARKS else number(cell)
+
+
+def _counts_users(cells: list[str]) -> bool:
+    """Whether these are 0, 1, 2, ... or 1, 2, 3, ... in some order, and so cannot be a mask."""
+    values = sorted(-1.0 if number(cell) is None else number(cell) or 0.0 for cell in cells)
+    return len(cells) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
+
+
+def is_header(rows: list[Row]) -> bool:
+    first = rows[0].cells
+    if any(_value(cell) is None for cell in first[1:]):
+        return True
+    if len(rows) < 2:
+        return False
+    side = [row.cells[0] for row in rows[1:]]
+    if len(first) == len(rows[1].cells) - 1 and sorted(first) == sorted(side):
+        return len(set(side)) == len(side)
+    repeats_side = sorted(first[1:]) == sorted(side) and len(set(side)) == len(side)
+    if (
+        repeats_side
+        and not first[0]
+        and not any(row.cells[i : i + 1] == [""] for i, row in enumerate(rows) if i)
+    ):
+        return True
+    if repeats_side and (is_text(first[0]) or _counts_users(side)):
+        return True
+    return _counts_users(first if len(first) < len(rows) else first[1:] if not first[0] else [])
+
+
+def _check_widths(rows: list[Row]) -> int:
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    for line, cells in rows:
+        if len(cells) < width or any(cells[width:]):
+            raise ValueError(f"line {line} has {len(cells)} values, the others {width}")
+    return width
+
+
+def _numbers(rows: list[Row], first: int, width: int, reading: Reading) -> np.ndarray:
+    known = {cell: _value(cell) for cell in {x for row in rows for x in row.cells[first:width]}}
+    if None in known.values():
+        line, cell = next((n, x) for n, row in rows for x in row[first:width] if known[x] is None)
+        raise ValueError(f"line {line}: {cell[:40]!r} is not a number")
+    if "" in known and not reading.has_gains and 0 not in known.values():
+        known[""] = 0.0
+        reading.notes.append("empty cells are no links")
+    values = [[known[cell] for cell in row.cells[first:width]] for row in rows]
+    return np.array(values, float).reshape(len(rows), width - first)
+
+
+def _column_order(side: list[str], top: list[str]) -> list[int]:
+    """Which column belongs to each row's user."""
+    for spell in (str, folded, lambda label: folded(without_role(label))):
+        place = {spell(label): index for index, label in enumerate(top)}
+        order = [place.get(spell(label), -1) for label in side]
+        if sorted(order) == list(range(len(top))):
+            return order
+    for labels in (side, top):
+        label, count = Counter(labels).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"two users have the label {label!r}")
+    # R and pandas number the rows where only the columns have names.
+    if side in ([str(i + base) for i in range(len(side))] for base in (0, 1)) and all(
+        map(is_text, top)
+    ):
+        side[:] = top
+        return list(range(len(top)))
+    stray = next((x for x in side if folded(x) not in map(folded, top)), side[0])
+    raise ValueError(f"row {stray!r} has no column of that name")
+
+
+def read_matrix(rows: list[Row], reading: Reading) -> Topology:
+    reading.notes.append("a matrix")
+    top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
+    if not rows:
+        raise ValueError("it has a header but no rows of numbers")
+    width, side = _check_widths(rows), [row.cells[0] for row in rows]
+    named = sum(_value(cell) is None for cell in side) > len(side) / 2
+    if top is not None:
+        named = named or (
+            width > len(rows) and (len(top) < width or not top[0] or len(set(side)) == len(side))
+        )
+    elif width == len(rows) + 1:
+        named = named or _counts_users(side)
+    users = width - named
+    values = _numbers(rows, int(named), width, reading)
+    if len(rows) != users:
+        raise ValueError(f"the matrix has {len(rows)} rows but {users} columns")
+
+    labels, rows_transmit = side if named else None, False
+    if top is not None:
+        corner, top = (top[0], top[1:]) if named and len(top) > users else ("", top)
+        if len(top) != users or not all(top):
+            raise ValueError(f"the header has {sum(map(bool, top))} labels for {users} columns")
+        if named:
+            roles = [{label_role(label) for label in labels} for labels in (side, top)]
+            rows_transmit = role(corner) == TRANSMITTER or roles == [{TRANSMITTER}, {RECEIVER}]
+            order = _column_order(side, top)
+            if order != sorted(order):
+                reading.notes.append("columns matched to rows by label")
+            values = values[:, order]
+        labels = side if named else top
+    return reading.matrix(values, labels and typed_labels(labels), rows_transmit)
