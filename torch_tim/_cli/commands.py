@@ -1,0 +1,162 @@
+"""What each command does. Each returns the exit status."""
+
+import json
+import logging
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._admission.admit import admit
+from .._admission.export import members, summary
+from .._admission.min_rank import min_rank
+from .._admission.results import MinRank, Result
+from .._admission.storage import load_result, writer_for
+from .._admission.verification import MAX_LEAKAGE, verify
+from .._experiments.reproduce import reproduce
+from .._experiments.sweep import sweep
+from .._formats.load import read_file
+from .._formats.reading import Reading
+from .._plots import image_format, save_overview
+from .._topology import Topology
+from . import report
+
+_EXAMPLE = Path(__file__).parents[1] / "example.csv"
+_READING = ("users", "directed", "threshold_db", "margin_db", "variable", "layout", "encoding")
+
+
+def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _read(arguments: Namespace) -> tuple[Topology, str]:
+    """The network, and a line on how it was read. That waits until nothing more can be refused."""
+    path, reading = arguments.file, Reading(**_picked(arguments, *_READING))
+    is_example = path == "example" and not os.path.isfile(path)
+    topology = read_file(_EXAMPLE if is_example else path, reading, arguments.transpose)
+    size = f"{topology.users:,} users and {topology.edge_index.shape[1]:,} links"
+    if topology.batch_shape:
+        size = f"{topology.batch_shape.numel():,} networks of {size} in all"
+    return topology, report.printable(f"read {path} as {size}: {'; '.join(reading.notes)}")
+
+
+def _check_outputs(arguments: Namespace, topology: Topology) -> None:
+    """Refuse before the search, so that no work is lost."""
+    for path, check in ((arguments.output, writer_for), (arguments.plot, image_format)):
+        if path is None:
+            continue
+        check(path)
+        folder = Path(path).resolve().parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise OSError(f"cannot write {path}: {folder} is not a writable folder")
+        if Path(path).resolve() == Path(arguments.file).resolve():
+            raise ValueError(f"{path} is the input; choose another name")
+    if arguments.plot and topology.batch_shape.numel() != 1:
+        raise ValueError(f"--plot draws one network, but there are {topology.batch_shape.numel()}")
+
+
+def _search_options(arguments: Namespace) -> dict[str, Any]:
+    options = _picked(arguments, "min_gain", "effort", "time_limit", "seed")
+    return options | {"progress": sys.stderr.isatty()}
+
+
+def _print(arguments: Namespace, items: list[Any], batched: bool, how_read: str) -> None:
+    logging.getLogger("torch_tim").info(how_read)
+    if arguments.json:
+        print(json.dumps(items if batched else items[0]))
+    else:
+        print("\n\n".join(f"Network {i}: " * batched + text for i, text in enumerate(items)))
+
+
+def _deliver(
+    arguments: Namespace, result: Result, describe: Callable[[Any], Any], how_read: str
+) -> int:
+    if arguments.output:
+        result.save(arguments.output)
+    if arguments.plot:
+        save_overview(next(members(result)), arguments.plot)
+    items = [describe(member) for member in members(result)]
+    _print(arguments, items, bool(result.topology.batch_shape), how_read)
+    return 0
+
+
+def _admit(arguments: Namespace) -> int:
+    topology, how_read = _read(arguments)
+    _check_outputs(arguments, topology)
+    options = _picked(arguments, "rank", "method", "check") | _search_options(arguments)
+    describe = summary if arguments.json else report.describe_admission
+    return _deliver(arguments, admit(topology, **options), describe, how_read)
+
+
+def _min_rank(arguments: Namespace) -> int:
+    topology, how_read = _read(arguments)
+    _check_outputs(arguments, topology)
+    result = min_rank(topology.split(arguments.streams), **_search_options(arguments))
+    describe = report.min_rank_summary if arguments.json else report.describe_min_rank
+    return _deliver(arguments, result, lambda x: describe(x, arguments.streams), how_read)
+
+
+def _matching_order(scheme: Result, topology: Topology) -> Any:
+    """Where the two have the same labels, those say who is who. Otherwise position does."""
+    if any(
+        x._links.labels is None or x._links.labels.ndim > 1 for x in (scheme.topology, topology)
+    ):
+        return slice(None)
+    place = {str(label): user for user, label in enumerate(scheme.labels)}
+    order = [place.get(str(label), -1) for label in topology.labels]
+    return order if len(set(order) - {-1}) == topology.users else slice(None)
+
+
+def _verify(arguments: Namespace) -> int:
+    scheme = load_result(arguments.scheme)
+    topology, how_read = _read(arguments)
+    topology = topology.split(arguments.streams)
+    if scheme.admitted.shape != topology.present.shape:
+        raise ValueError(f"the scheme is for {scheme.topology}, but the file holds {topology}")
+    order = _matching_order(scheme, topology)
+    min_gain = scheme.min_gain if arguments.min_gain is None else arguments.min_gain
+    vectors = scheme.precoders[..., order, :], scheme.decoders[..., order, :]
+    found = verify(topology, *vectors, min_gain)
+    if isinstance(scheme, MinRank):
+        passed = found.verified & (scheme.admitted == scheme.topology.present).all(-1)
+    else:
+        passed = found.verified & (scheme.weight <= scheme.upper_bound)
+    columns = (passed, scheme.count, scheme.worst_gain, found.leakage)
+    items: list[Any] = [
+        dict(zip(("verified", "count", "worst_gain", "leakage"), values, strict=True))
+        for values in zip(*(column.flatten().tolist() for column in columns), strict=True)
+    ]
+    if not arguments.json:
+        items = [
+            f"{'Verified' if x['verified'] else 'FAILED'}: {x['count']:,} users, worst gain "
+            f"{x['worst_gain']:.3f} (at least {min_gain:g}), worst leakage {x['leakage']:.1e} "
+            f"(at most {MAX_LEAKAGE:g})"
+            for x in items
+        ]
+    _print(arguments, items, bool(topology.batch_shape), how_read)
+    return 0 if passed.all() else 1
+
+
+def _sweep(arguments: Namespace) -> int:
+    names = ("ranks", "sources", "users", "links", "methods", "trials", "seed", "chunk_size")
+    options = _picked(arguments, *names) | {"progress": sys.stderr.isatty()}
+    rows = sweep(arguments.output, cluster=arguments.scheduler, **options)
+    print(f"{len(rows):,} rows in {Path(arguments.output, 'results.csv')}")
+    return 0
+
+
+def _reproduce(arguments: Namespace) -> int:
+    settings = arguments.trials, arguments.seed, arguments.scheduler, sys.stderr.isatty()
+    print(*reproduce(Path(arguments.output), *settings), sep="\n")
+    return 0
+
+
+COMMANDS = {
+    "admit": _admit,
+    "min-rank": _min_rank,
+    "verify": _verify,
+    "sweep": _sweep,
+    "reproduce": _reproduce,
+}

@@ -1,0 +1,91 @@
+"""The commands and their flags. Nothing heavy is imported here, so that help comes at once."""
+
+import argparse
+from typing import NoReturn
+
+from .. import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {' '.join(message.split())} (see --help)\n")
+
+
+def _add_network(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="the network; - for standard input, or the word example"
+    )
+    add = parser.add_argument_group("reading FILE").add_argument
+    add("--users", type=int, metavar="K", help="how many, if an edge list leaves some out")
+    add("--directed", action="store_const", const=True, help="DIMACS pairs run one way")
+    add("--undirected", dest="directed", action="store_const", const=False, help="links are mutual")
+    add("--transpose", action="store_true", help="reverse every link")
+    add("--threshold-db", type=float, metavar="DB", help="FILE holds gains: link those above this")
+    add("--margin-db", type=float, metavar="DB", help="or those within this of a receiver's own")
+    add("--variable", "--sheet", metavar="NAME", help="which variable or sheet to read")
+    add("--layout", choices=("matrix", "edges"), help="for a table that could be either")
+    add("--encoding", help="of text that is neither Unicode nor Windows-1252")
+
+
+def _add_search(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--min-gain", type=float, default=0.01, metavar="G", help="least gain of a user (0.01)")
+    add("--effort", type=float, default=1.0, help="scales the amount of work (1)")
+    add("--time-limit", type=float, metavar="SECONDS", help="search this long, or until a proof")
+    add("--seed", type=int, default=0, help="(0)")
+    add("--json", action="store_true", help="print JSON")
+    add("--output", metavar="FILE", help="save the scheme as .npz, .mat, .csv or .json")
+    add("--plot", metavar="FILE", help="draw the network and X as .png, .pdf or .svg")
+
+
+def _add_study(parser: argparse.ArgumentParser, trials: int) -> None:
+    add = parser.add_argument
+    add("--output", required=True, metavar="DIR", help="a new folder, or one to resume")
+    add("--trials", type=int, default=trials, metavar="N", help=f"networks a point ({trials})")
+    add("--seed", type=int, default=0, help="(0)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    description = "Topological interference management: verified user admission."
+    parser = _Parser(prog="torch-tim", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"torch-tim {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    admit = command("admit", "admit as many users as fit in a number of channel uses")
+    _add_network(admit)
+    admit.add_argument("--rank", type=int, required=True, metavar="R", help="channel uses")
+    admit.add_argument(
+        "--method", default="auto", help="auto (default), coloring, paper, exhaustive or orthogonal"
+    )
+    admit.add_argument("--check", help="exact (default) or residual, for paper and exhaustive")
+    _add_search(admit)
+
+    min_rank = command("min-rank", "serve everyone in as few channel uses as possible")
+    _add_network(min_rank)
+    min_rank.add_argument("--streams", type=int, default=1, metavar="D", help="streams a user (1)")
+    _add_search(min_rank)
+
+    verify = command("verify", "check a saved scheme against a network; exit 1 if it fails")
+    verify.add_argument("scheme", metavar="SCHEME", help="an .npz file from --output")
+    _add_network(verify)
+    add = verify.add_argument
+    add("--streams", type=int, default=1, metavar="D", help="as given to min-rank (1)")
+    add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
+    add("--json", action="store_true", help="print JSON")
+
+    sweep = command("sweep", "run a grid of networks, ranks and methods; resumes if killed")
+    _add_study(sweep, 100)
+    add = sweep.add_argument
+    add("--ranks", type=int, nargs="+", required=True, metavar="R")
+    add("--sources", nargs="+", default="random", help="random, d2d, cellular, wyner or files")
+    add("--users", type=int, nargs="+", default=8, metavar="K", help="for generators (8)")
+    add("--links", type=int, nargs="+", default=45, metavar="L", help="for random (45)")
+    add("--methods", nargs="+", default="auto", help="such as auto or paper:check=residual,lam=0.1")
+    add("--chunk-size", type=int, default=100, metavar="N", help="networks saved together (100)")
+
+    _add_study(command("reproduce", "run the paper's two experiments and draw them"), 500)
+    return parser

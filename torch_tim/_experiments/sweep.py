@@ -1,0 +1,53 @@
+"""`sweep`: a grid of admissions that survives being killed."""
+
+import contextlib
+import os
+from typing import Any
+
+from .._base.progress import Progress
+from .cluster import run_on_cluster
+from .folder import SweepFolder
+from .grid import Row, plan, run_chunk
+
+
+def sweep(
+    output: str | os.PathLike[str],
+    *,
+    ranks: Any,
+    sources: Any = "random",
+    users: Any = 8,
+    links: Any = 45,
+    methods: Any = "auto",
+    trials: int = 100,
+    seed: int = 0,
+    chunk_size: int = 100,
+    cluster: Any = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Run every combination, write `results.csv` in `output`, and return its rows as dicts.
+
+    A second call with the same settings resumes. The first five keywords take a value or a list.
+
+    Args:
+        sources: "random", "d2d", "cellular", "wyner", a file's path, or a topology.
+        users, links, trials: for generators; `links` for "random" alone. Files give all they hold.
+        methods: names for `admit`, with any options, as in "paper:check=residual,lam=0.1".
+        chunk_size: networks that are run, and saved, together.
+        cluster: a Dask client or its scheduler's address. By default all runs in this process.
+    """
+    settings, chunks = plan(sources, users, links, ranks, methods, trials, seed, chunk_size)
+    folder = SweepFolder(output, settings)
+    done = {index: rows for index in range(len(chunks)) if (rows := folder.read(index))}
+    missing = {index: chunk for index, chunk in enumerate(chunks) if index not in done}
+    if cluster is None or not missing:
+        finishing = ((index, run_chunk(chunk)) for index, chunk in missing.items())
+    else:
+        finishing = run_on_cluster(missing, cluster)
+    with Progress(progress, "sweeping", len(missing)) as bar, contextlib.closing(finishing):
+        for index, rows in finishing:
+            folder.write(index, rows)
+            done[index] = rows
+            bar.advance(1)
+    table = [row for index in sorted(done) for row in done[index]]
+    folder.write_table(table)
+    return table

@@ -1,0 +1,165 @@
+"""Pictures of one network's result. Labels are drawn as plain text, never as markup."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ._admission.results import Result, check_result
+from ._base.atomic import atomic_write
+from ._base.extras import require
+
+_ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
+_LABELLED_USERS, _DRAWN_LINKS, _DRAWN_ROWS, _SPRING_USERS = 40, 6000, 1000, 1500
+
+
+def _axes(result: Result, ax: Any) -> Any:
+    check_result(result)
+    if result.topology.batch_shape:
+        raise ValueError(f"a plot shows one network; index the batch {result.topology} first")
+    return require("matplotlib.pyplot").subplots()[1] if ax is None else ax
+
+
+def _short(label: Any) -> str:
+    text = " ".join(str(label).split())
+    return text if len(text) <= 16 else text[:15] + "\u2026"
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _places(result: Result) -> np.ndarray:
+    """The map, or else a circle, a spring layout, or a disc with the refused outside."""
+    topology, users = result.topology, result.topology.users
+    if topology.positions is not None:
+        return topology.positions.numpy()
+    turn = np.arange(users)
+    if users <= _LABELLED_USERS:
+        points = 1j * np.exp(-2j * np.pi * turn / max(users, 1))
+    elif users <= _SPRING_USERS:
+        networkx, ends = require("networkx"), topology.edge_index.numpy()
+        links = scipy.sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (users, users))
+        places = networkx.spring_layout(networkx.from_scipy_sparse_array(links), seed=0)
+        return np.array([places[user] for user in turn])
+    else:
+        turn = np.argsort(np.argsort(~result.admitted.numpy(), kind="stable"))
+        points = np.sqrt(turn / users) * np.exp(1j * np.pi * (3 - 5**0.5) * turn)
+    return np.stack([points.real, points.imag], 1)
+
+
+def plot_network(result: Result, ax: Any = None) -> Any:
+    """Draw admitted and refused users and their links, on a map if the topology has positions."""
+    ax, result = _axes(result, ax), result.to("cpu")
+    topology, places, admitted = result.topology, _places(result), result.admitted.numpy()
+    present, few = topology.present.numpy(), topology.users <= _LABELLED_USERS
+    links = topology.edge_index.numpy().T
+    drawn = links[_spread(len(links), _DRAWN_LINKS)]
+    live = admitted[drawn].all(1)
+    if few and len(links) <= 300:
+        for (source, target), cancelled in zip(places[drawn], live, strict=True):
+            arrow = require("matplotlib.patches").FancyArrowPatch(
+                source, target, arrowstyle="-|>", mutation_scale=10, connectionstyle="arc3,rad=0.07"
+            )
+            arrow.shrinkA = arrow.shrinkB = 8
+            arrow.set(color="0.25" if cancelled else "0.8", linewidth=0.9, zorder=1 + cancelled)
+            ax.add_patch(arrow)
+    else:
+        lines = require("matplotlib.collections").LineCollection
+        opacity = min(0.5, 12 / np.sqrt(len(drawn) + 1))
+        for chosen, shade in ((~live, "0.75"), (live, "0.3")):
+            ax.add_collection(lines(places[drawn[chosen]], color=shade, lw=0.4, alpha=opacity))
+
+    size = float(np.clip(12000 / max(topology.users, 1), 1, 130))
+    groups = (admitted, "admitted", _ADMITTED, "o"), (present & ~admitted, "refused", _REFUSED, "X")
+    for chosen, name, color, marker in groups:
+        label = f"{name} ({chosen.sum():,})"
+        ax.scatter(*places[chosen].T, size, color, marker=marker, lw=0, label=label, zorder=3)
+    if few:
+        labels, centre = topology.labels, places[present].mean(0) if present.any() else 0
+        for user in np.flatnonzero(present):
+            right, up = np.sign((places[user] - centre).round(6))
+            ax.annotate(
+                _short(labels[user]),
+                places[user],
+                (7 * right, 7 * up if up or right else 9),
+                textcoords="offset points",
+                ha=("center", "left", "right")[int(right)],
+                va=("center", "bottom", "top")[int(up)],
+                fontsize=9,
+                parse_math=False,
+                usetex=False,
+            )
+    legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=2, frameon=False)
+    for handle in legend.legend_handles:
+        handle.set_sizes([60])
+    shown = f"{len(drawn):,} of " if len(drawn) < len(links) else ""
+    ax.set_title(f"{present.sum():,} users, {shown}{len(links):,} links, rank {int(result.rank)}")
+    ax.set_aspect("equal", "datalim")
+    ax.margins(0.2 if few else 0.03)
+    if topology.positions is None:
+        ax.set_axis_off()
+    return ax
+
+
+def plot_matrix(result: Result, ax: Any = None) -> Any:
+    """Draw |X| for the admitted users. A small one has a cross on each link, where X must be 0.
+
+    A large one is sorted by each precoder's main channel use, which shows its structure.
+    """
+    ax, result = _axes(result, ax), result.to("cpu")
+    admitted = np.flatnonzero(result.admitted.numpy())
+    users, few = admitted[_spread(len(admitted), _DRAWN_ROWS)], len(admitted) <= _LABELLED_USERS
+    decoders, precoders = result.decoders.numpy(), result.precoders.numpy()
+    if not few:
+        main = abs(precoders[users]).argmax(1)
+        users = users[np.lexsort((-abs(precoders[users, main]), main))]
+    values = abs(decoders[users] @ precoders[users].T) if len(users) else np.zeros((1, 1))
+    image = ax.imshow(values, cmap="Blues", vmin=0, vmax=1)
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="|decoder \u00b7 precoder|")
+    order = ""
+    if few:
+        links = result.topology.edge_index.numpy()
+        links = np.searchsorted(users, links[:, np.isin(links, users).all(0)])
+        size = min(40, 600 / (len(users) + 1))
+        ax.scatter(*links, size, _REFUSED, marker="x", linewidths=1, label="cancelled link")
+        labels = result.labels
+        names = [_short(labels[user]) for user in users]
+        text = {"parse_math": False, "usetex": False, "fontsize": 9 if len(users) < 20 else 7}
+        tilt = 90 if max(map(len, names), default=0) * len(names) > 40 else 0
+        ax.set_xticks(range(len(users)), names, rotation=tilt, **text)
+        ax.set_yticks(range(len(users)), names, **text)
+    else:
+        order = ", by main channel use"
+    shown = f"{len(users):,} of " if len(users) < len(admitted) else ""
+    title = f"|X| for {shown}{len(admitted):,} admitted users" + few * " (\u00d7 is a link)"
+    ax.set(title=title, xlabel=f"transmitter{order}", ylabel=f"receiver{order}")
+    return ax
+
+
+def new_figure(columns: int) -> tuple[Any, Any]:
+    """A figure and its axes, without pyplot and so without a screen."""
+    figure = require("matplotlib.figure").Figure((6 * columns, 5.4), layout="constrained")
+    return figure, figure.subplots(1, columns)
+
+
+def image_format(path: str | os.PathLike[str]) -> str:
+    require("matplotlib")
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in ("png", "pdf", "svg", "jpg", "jpeg", "eps"):
+        raise ValueError(f"cannot draw to {path}; use .png, .pdf, .svg, .jpg or .eps")
+    return suffix
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=image_format(path), dpi=130)
+
+
+def save_overview(result: Result, path: str | os.PathLike[str]) -> None:
+    figure, (left, right) = new_figure(2)
+    plot_network(result, left)
+    plot_matrix(result, right)
+    save_figure(figure, path)
