@@ -12,7 +12,7 @@ from .._base.limits import within_limit
 from .._base.progress import Progress
 from .._kernels.threads import deadline
 from .._losses import AdmissionObjective
-from .._topology import as_topology
+from .._topology import Topology, as_topology
 from .completion import CHECKS, FeasibilityTest, orthogonal_scheme
 from .exhaustive import exhaustive
 from .large_search import Stage
@@ -113,7 +113,7 @@ def _bounds(request: Request) -> np.ndarray:
 def _by_completion(
     request: Request, method: str, keywords: dict[str, Any]
 ) -> tuple[Tensor, np.ndarray]:
-    topology, options = request.topology, request.options
+    topology, options, bar = request.topology, request.options, request.progress
     if method == "exhaustive":
         within_limit("users in an exhaustive search", topology.users)
     check = arguments.one_of("check", keywords.get("check", "exact"), CHECKS)
@@ -126,17 +126,18 @@ def _by_completion(
     networks = topology._take(topology._members().flatten())
     seconds = None if options.time_limit is None else options.time_limit * request.networks
 
+    if seconds is not None:  # compile before the clock starts
+        stage_one(Topology.random(2, 1, 1, seed=0), objective, replace(test, rank=1))
     with deadline(solver.stop, seconds):
         if method == "exhaustive":
-            return exhaustive(networks, request.weights, test, request.progress), bounds
+            return exhaustive(networks, request.weights, test, bar), bounds
         if "scores" in keywords:
             scores = torch.from_numpy(keywords["scores"]).to(networks.device)
         else:
             # Half of the time is kept for the bisection, which is what admits anyone.
-            first_stage = replace(test, solver=Solver(backend))
+            first_stage = replace(test, solver=Solver(backend, report=lambda n: bar.advance(n / 2)))
             with deadline(first_stage.solver.stop, seconds and seconds / 2):
                 scores = stage_one(networks, objective, first_stage)
-        request.progress.advance(request.networks / 2)
         most = torch.from_numpy(bounds + (1e-6 if check == "exact" else np.inf)).to(scores.device)
         scores = scores.reshape(request.weights.shape)
-        return bisect(networks, scores, most, test, request.progress), bounds
+        return bisect(networks, scores, most, test, bar), bounds

@@ -1,4 +1,4 @@
-"""Annealing on one part: colourings, and local colourings with more colours than channel uses."""
+"""Colouring one part by annealing."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._kernels.coloring import anneal_colors, greedy_colors
-from .._kernels.local_coloring import anneal_local_colors
 from .part import Part
 
 
@@ -14,27 +13,27 @@ def random_state(rng: np.random.Generator) -> np.ndarray:
     return rng.integers(2**63, size=1, dtype=np.uint64)
 
 
-def _sweeps(part: Part, effort: float) -> int:
+def sweep_count(part: Part, effort: float) -> int:
     """Long on small parts, where it is as good as exact. Large ones get a few hundred sweeps."""
     return math.ceil(effort * max(300, min(300 * part.users, 20_000, 2e7 / part.users)))
 
 
-def _cooling(part: Part, sweeps: int, hottest: float, share: float) -> Iterator[tuple[float, int]]:
+def cooling(part: Part, sweeps: int, hottest: float, share: float) -> Iterator[tuple[float, int]]:
     """Temperatures and sweeps, in slices short enough to stop between, then a quench."""
     light, heavy = np.quantile(part.weights, [0.1, 0.9])
     heavy = max(heavy, 1.0)
     work = sweeps * (part.users + len(part.hears.others) / 4)
     slices = min(sweeps, max(12, int(work / 2e6)))
-    cooling = 0.1 * max(light, heavy / 100) / (hottest * heavy)
+    fall = 0.1 * max(light, heavy / 100) / (hottest * heavy)
     for index in range(slices):
         if part.finished:
             break
-        yield hottest * heavy * cooling ** ((index + 1) / slices), sweeps // slices
+        yield hottest * heavy * fall ** ((index + 1) / slices), sweeps // slices
         part.report(share / slices)
     yield 1e-300, 1 if part.stop[0] else min(4 * part.rank, 1 + sweeps // 10)
 
 
-def _by_color(colors: np.ndarray, palette: np.ndarray) -> np.ndarray:
+def by_color(colors: np.ndarray, palette: np.ndarray) -> np.ndarray:
     """Each user's row of `palette`, and zeros for the colour -1."""
     return np.vstack([palette, np.zeros(palette.shape[1])])[colors]
 
@@ -46,7 +45,7 @@ def first_fit(part: Part) -> np.ndarray:
     for key in (degree / part.weights, -degree):
         colors = greedy_colors(*part.neighbours, np.argsort(key, kind="stable"))
         colors[colors >= part.rank] = -1
-        if part.offer(np.stack([_by_color(colors, np.eye(part.rank))] * 2)):
+        if part.offer(np.stack([by_color(colors, np.eye(part.rank))] * 2)):
             best = colors
     return best
 
@@ -56,50 +55,10 @@ def color(
 ) -> None:
     """Anneal, keeping the heaviest colouring in `best`."""
     colors, state = np.full(part.users, -1, np.int32), random_state(rng)
-    for temperature, sweeps in _cooling(part, _sweeps(part, effort), 0.26, share):
+    for temperature, sweeps in cooling(part, sweep_count(part, effort), 0.26, share):
         anneal_colors(
             *part.neighbours, part.weights, colors, best, part.rank, temperature, sweeps, state
         )
         if part.weights[best >= 0].sum() >= part.bound - part.slack:
             break
-    part.offer(np.stack([_by_color(best, np.eye(part.rank))] * 2))
-
-
-def _general_position(count: int, rank: int) -> np.ndarray:
-    """`count` unit vectors on the trigonometric moment curve: any `rank` are independent.
-
-    With one more than `rank` they form a regular simplex.
-    """
-    frequencies = np.arange(rank) - (rank - 1) / 2
-    angles = 2 * np.pi * np.arange(count)[:, None] / count * frequencies
-    return (np.cos(angles) + np.sin(angles)) / math.sqrt(rank)
-
-
-def color_locally(
-    part: Part, start: np.ndarray, effort: float, rng: np.random.Generator, share: float
-) -> None:
-    """Anneal from a colouring, on the network and on its transpose, where U and V trade places."""
-    sweeps = _sweeps(part, effort)
-    extras = (1, 2) if sweeps >= 2000 else (1,)  # a short run cannot make use of two more colours
-    runs = [(part.rank + extra, side) for extra in extras for side in (1, 0)]
-    for palette, side in runs:
-        listeners = part.heard_by if side else part.hears
-        colors, best, state = start.copy(), start.copy(), random_state(rng)
-        for temperature, count in _cooling(part, -(-sweeps // 8), 0.18, share / len(runs)):
-            if part.finished:
-                break
-            anneal_local_colors(
-                *listeners,
-                part.weights,
-                colors,
-                best,
-                palette,
-                part.rank,
-                temperature,
-                count,
-                state,
-            )
-        if part.weights[best >= 0].sum() > part.weight + part.slack:
-            scheme = np.zeros_like(part.scheme)
-            scheme[side] = _by_color(best, _general_position(palette, part.rank))
-            part.offer(part.respond(scheme))
+    part.offer(np.stack([by_color(best, np.eye(part.rank))] * 2))

@@ -26,7 +26,7 @@ def _product_cost(part: Part) -> float:
 
 def affordable_work(part: Part, effort: float) -> float:
     """Hessian products for one run: in proportion to the users, up to about a second's worth."""
-    work = effort * min(1500 * part.users, 1e9 / _product_cost(part))
+    work = effort * min(2000 * part.users, 1.2e9 / _product_cost(part))
     fits_in_memory = part.users * part.rank**2 <= 2**26
     return work if fits_in_memory and work >= min(_LEAST_WORK, 15 * part.users) else 0.0
 
@@ -118,10 +118,10 @@ def grow(part: Part, work: float, everyone: bool, rng: np.random.Generator, shar
 
 
 def raise_gains(part: Part, effort: float, rng: np.random.Generator) -> None:
-    """Pull the gains toward 1 while leakage grows dearer, and finish exactly if that can be done.
+    """Pull the gains toward 1 while leakage grows dearer, with an exact finish after each pull.
 
-    Fully pulled vectors are often at a singular point where the finish stalls. So each further
-    try pulls toward a lower floor.
+    Fully pulled vectors are often at a singular point where the finish stalls, so the floor rises
+    in steps, and each step that finishes with a larger product of gains is kept.
     """
     admitted = part.admitted
     if not admitted.any() or gains(part.scheme)[admitted].min() == 1:
@@ -130,12 +130,9 @@ def raise_gains(part: Part, effort: float, rng: np.random.Generator) -> None:
     if not affordable_work(part, effort):
         return
     walk = _Walk(part, rng)
-    for floor in (1.0, 0.85, 0.7, 0.55):
-        scheme = part.scheme + 0.01 * rng.standard_normal(part.scheme.shape)
-        walk.move(admitted, scheme, Move(floor, 0.03, 20))
-        gain = walk.move(admitted, scheme, Move(floor, 0.003, 20, min_gain=part.min_gain))[1]
-        if gain >= part.min_gain:
-            scheme = part.respond(scheme * admitted[:, None])
-            if np.log(gains(scheme)[admitted] / gains(part.scheme)[admitted]).sum() > 0:
+    for floor, pull in ((0.5, 0.03), (0.7, 0.01), (0.85, 0.01), (1.0, 0.003), (1.0, 0.001)):
+        scheme, move = part.scheme.copy(), Move(floor, pull, 20, min_gain=part.min_gain)
+        if not part.stop[0] and walk.move(admitted, scheme, move)[1] >= part.min_gain:
+            ratios = gains(part.respond(scheme))[admitted] / gains(part.scheme)[admitted]
+            if np.log(ratios).sum() > 0:
                 part.scheme = scheme
-            return

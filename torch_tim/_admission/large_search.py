@@ -11,8 +11,9 @@ from .._kernels.adjacency import adjacency
 from .._kernels.coloring import greedy_colors
 from .._kernels.packing import packing_loss
 from .._kernels.threads import deadline
-from .coloring import color, color_locally, first_fit
+from .coloring import color, first_fit
 from .growth import affordable_work, grow, raise_gains
+from .local_coloring import color_locally
 from .part import Part
 from .request import Options
 

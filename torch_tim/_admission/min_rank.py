@@ -15,7 +15,7 @@ from .._topology import Topology, as_topology
 from .large_search import Stage
 from .request import Options, Request
 from .results import MinRank
-from .search import search
+from .search import search, warm_up
 
 
 def _greedy_slots(networks: Topology) -> np.ndarray:
@@ -49,6 +49,8 @@ def min_rank(
     scheme = np.stack([slots[..., None] == np.arange(widest)] * 2).astype(float)
     lower, time_left = np.minimum(users, 1), np.full(len(users), options.time_limit or np.inf)
     silent = Progress(False, "")
+    if time_limit is not None:
+        warm_up(Stage.GROWTH)
 
     with Progress(progress, "lowering the rank", widest) as bar:
         for rank in range(widest - 1, 0, -1):

@@ -3,7 +3,6 @@
 import functools
 import math
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,65 +18,85 @@ from .large_search import Stage, search_part
 from .part import Part
 from .request import Options, Request
 
-SEARCHED_BY_SUBSETS = 12
-COLORED_BY_TABLES = 14
-BOUNDED_BY_TABLES = 20
+# Sizes of parts. Tables cost 2**users.
+_TINY = 12  # the search over subsets leaves nothing for annealing and growth to find
+_SMALL = 16  # solved from tables and by the search over subsets
+_BOUNDED = 18  # bounded from tables
 _ROUNDS = 16  # starts for a subset that is neither solved nor refuted
 
 
 class _Search:
     def __init__(self, request: Request, last: Stage, everyone: bool) -> None:
-        self.request, self.options, self.last, self.everyone = (
-            request,
-            request.options,
-            last,
-            everyone,
-        )
-        self.started, self.weights = time.monotonic(), request.weights.ravel()
+        self.request, self.options, self.started = request, request.options, time.monotonic()
+        self.last, self.everyone, self.weights = last, everyone, request.weights.ravel()
         total, active = len(self.weights), self.weights > 0
-        transmitters, receivers = request.topology.edge_index.cpu().contiguous().numpy()
-        self.links = (
-            adjacency(receivers, transmitters, total),
-            adjacency(transmitters, receivers, total),
-        )
+        ends = request.topology.edge_index.cpu().contiguous().numpy()
+        self.links = adjacency(ends[1], ends[0], total), adjacency(ends[0], ends[1], total)
         self.easy = set_aside(*self.links, active, request.rank)
         self.parts = split_parts(*self.links, active, self.weights)
         self.sizes = np.diff(self.parts.starts)
         self.network = self.parts.users[self.parts.starts[:-1]] // max(request.topology.users, 1)
         self.scheme = np.zeros((2, total if last > Stage.BOUND else 0, request.rank))
         self.achieved, self.bounds = np.zeros(len(self.sizes)), np.full(len(self.sizes), np.inf)
-        self.stop = new_flags()
+        self.results = self.scheme, self.achieved, self.bounds
 
-    def by_tables(self, chosen: np.ndarray, goal: int) -> None:
+    def _shares(self, chosen: np.ndarray) -> np.ndarray:
+        """Each chosen part's share, by size, of the chosen parts in its network."""
+        network, sizes = self.network[chosen], self.sizes[chosen]
+        return sizes / np.bincount(network, sizes)[network]
+
+    def _seconds_left(self) -> float | None:
+        """What remains of the time limit, for each network."""
+        if self.options.time_limit is None:
+            return None
+        return self.options.time_limit - (time.monotonic() - self.started) / self.request.networks
+
+    def _by_tables(self, chosen: np.ndarray, goal: int) -> None:
         if not len(chosen):
             return
-        codes = small_codes.cycle_codes(COLORED_BY_TABLES)
-        longest = small_codes.longest_cycle(self.options.min_gain, COLORED_BY_TABLES)
-        results = self.scheme, self.achieved, self.bounds
+        longest = small_codes.longest_cycle(self.options.min_gain, _SMALL)
+        settings = goal, small_codes.cycle_codes(_SMALL), longest
 
         def solve(first: int, last: int) -> None:
-            small_codes.solve_by_tables(
-                self.parts, chosen[first:last], goal, codes, longest, *results
+            small_codes.solve_by_tables(self.parts, chosen[first:last], *settings, *self.results)
+            self.request.progress.advance(
+                (last - first) * self.request.networks / len(self.sizes) / 2
             )
 
-        in_chunks(solve, len(chosen), 2e-8 * 2.0 ** self.sizes[chosen].max(), self.stop)
+        in_chunks(solve, len(chosen), 2e-8 * 2.0 ** self.sizes[chosen].max(), new_flags())
 
-    def by_subsets(self, chosen: np.ndarray, effort: float, draw: int, stop: np.ndarray) -> None:
+    def _subsets_of(self, chosen: np.ndarray, effort: float, draw: int, stop: np.ndarray) -> None:
         seed = self.options.stream(draw).integers(2**63, dtype=np.uint64)
-        rounds = math.ceil(min(_ROUNDS * effort, 1e12))
-        settings = self.options.min_gain, self.everyone, rounds, seed
-        search_subsets(self.parts, chosen, *settings, self.scheme, self.achieved, self.bounds, stop)
+        settings = (
+            self.options.min_gain,
+            self.everyone,
+            math.ceil(min(_ROUNDS * effort, 1e12)),
+            seed,
+        )
+        search_subsets(self.parts, chosen, *settings, *self.results, stop)
 
-    def unsettled(self) -> np.ndarray:
+    def _by_subsets(self, chosen: np.ndarray) -> None:
+        if not len(chosen):
+            return
+        stop, effort, seconds = new_flags(), self.options.effort, self._seconds_left()
+        covered = self.request.networks * (self.sizes <= _SMALL).mean()
+
+        def solve(first: int, last: int) -> None:
+            self._subsets_of(chosen[first:last], effort, 0, stop)
+            self.request.progress.advance((last - first) * covered / len(chosen) / 2)
+
+        with deadline(stop, seconds and seconds * self.request.networks):
+            in_chunks(solve, len(chosen), 1e-6 * 2.0 ** self.sizes[chosen].max() * effort, stop)
+
+    def _unsettled(self) -> np.ndarray:
         """Which parts a search could still improve."""
         unproved = self.achieved < self.bounds * (1 - 1e-14)
         if not self.everyone:
             return unproved
-        totals = np.add.reduceat(self.parts.weights, self.parts.starts[:-1])
-        refuted = np.bincount(self.network, self.bounds < totals - 0.5, self.request.networks)
+        refuted = np.bincount(self.network, self.bounds < self.sizes, self.request.networks)
         return unproved & (refuted[self.network] == 0)
 
-    def one_part(self, index: int, share: float, seconds: float | None, stops: np.ndarray) -> None:
+    def _one_part(self, index: int, share: float, seconds: float | None, stops: np.ndarray) -> None:
         request, reported, started = self.request, 0.0, time.monotonic()
 
         def report(fraction: float) -> None:
@@ -86,72 +105,62 @@ class _Search:
             request.progress.advance(share * (min(done, 1) - reported))
             reported = min(done, 1)
 
-        if self.sizes[index] <= SEARCHED_BY_SUBSETS:
+        if self.sizes[index] <= _TINY:
             with deadline(stops[0], seconds):
-                self.by_subsets(np.array([index]), 1e12, 0, stops[0])
-        else:
-            part = Part.of(self.parts, index, request.rank, self.options.min_gain, stops[0])
-            users = self.parts.users[slice(*self.parts.starts[index : index + 2])]
-            part.bound, part.report = min(part.bound, self.bounds[index] / part.unit), report
-            if self.achieved[index]:
-                part.offer(self.scheme[:, users])
-            search_part(part, self.last, self.everyone, self.options, seconds, stops[1])
-            self.bounds[index] = part.bound * part.unit
-            if self.last > Stage.BOUND:
-                self.scheme[:, users] = part.scheme
+                self._subsets_of(np.array([index]), math.inf, 1, stops[0])
+            return
+        part = Part.of(self.parts, index, request.rank, self.options.min_gain, stops[0])
+        users = self.parts.users[slice(*self.parts.starts[index : index + 2])]
+        part.bound, part.report = min(part.bound, self.bounds[index] / part.unit), report
+        if self.achieved[index]:
+            part.offer(self.scheme[:, users])
+        search_part(part, self.last, self.everyone, self.options, seconds, stops[1])
+        self.bounds[index] = part.bound * part.unit
+        if self.last > Stage.BOUND:
+            self.scheme[:, users] = part.scheme
         request.progress.advance(share * (1 - reported))
 
-    def one_by_one(self, chosen: np.ndarray) -> None:
+    def _one_by_one(self, chosen: np.ndarray) -> None:
         """Parts that may take long, largest first. They share their network's time by size."""
         if not len(chosen):
             return
         chosen = chosen[np.argsort(-self.sizes[chosen], kind="stable")]
-        network, limit = self.network[chosen], self.options.time_limit
-        shares = self.sizes[chosen] / np.bincount(network, self.sizes[chosen])[network]
-        if limit is not None:
-            limit -= (time.monotonic() - self.started) / self.request.networks
+        shares, limit = self._shares(chosen), self._seconds_left()
         stops = new_flags(2 * len(chosen)).reshape(-1, 2, 1)
         began: dict[int, float] = {}
 
         def solve(turn: int) -> None:
-            seconds = None
+            seconds, now = None, time.monotonic()
             if limit is not None:
-                spent = time.monotonic() - began.setdefault(network[turn], time.monotonic())
+                spent = now - began.setdefault(self.network[chosen[turn]], now)
                 seconds = max(0.0, min(limit * shares[turn], limit - spent))
-            self.one_part(chosen[turn], shares[turn], seconds, stops[turn])
+            self._one_part(chosen[turn], shares[turn], seconds, stops[turn])
 
         in_parallel(solve, len(chosen), stops)
 
     def run(self) -> None:
-        goal = min(int(self.last), small_codes.CYCLES)
-        tabled, bounded = self.sizes <= COLORED_BY_TABLES, self.sizes <= BOUNDED_BY_TABLES
-        self.by_tables(np.flatnonzero(tabled), goal)
-        self.by_tables(np.flatnonzero(bounded & ~tabled), small_codes.BOUND)
+        small, bounded = self.sizes <= _SMALL, self.sizes <= _BOUNDED
+        self._by_tables(np.flatnonzero(small), min(int(self.last), small_codes.CYCLES))
+        self._by_tables(np.flatnonzero(bounded & ~small), small_codes.BOUND)
         if self.last == Stage.BOUND:
             slow = ~bounded
         elif self.last < Stage.GROWTH:
-            slow = ~tabled & self.unsettled()
+            slow = ~small & self._unsettled()
         else:
-            slow = self.unsettled()
-            if self.options.time_limit is None:
-                small = self.sizes <= SEARCHED_BY_SUBSETS
-                chosen, slow = np.flatnonzero(slow & small), slow & ~small
-
-                def solve(first: int, last: int) -> None:
-                    self.by_subsets(chosen[first:last], self.options.effort, 0, self.stop)
-
-                in_chunks(solve, len(chosen), 3e-4 * self.options.effort**2, self.stop)
-        self.request.progress.advance(self.request.networks - len(np.unique(self.network[slow])))
-        self.one_by_one(np.flatnonzero(slow))
+            self._by_subsets(np.flatnonzero(small & self._unsettled()))
+            slow = self._unsettled() & (
+                (self.sizes > _TINY) | (self.options.time_limit is not None)
+            )
+        self._one_by_one(np.flatnonzero(slow))
 
 
 def search(request: Request, last: Stage, everyone: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Return decoders and precoders as `(2, all users, rank)`, and each network's upper bound.
 
-    With `everyone`, a scheme that leaves a user out is of no use and is not sought.
+    With `everyone`, which takes no weights, a scheme that leaves a user out is not sought.
     """
     if request.options.time_limit is not None:
-        _warm_up(last)
+        warm_up(last)
     state = _Search(request, last, everyone)
     if len(state.sizes):
         state.run()
@@ -163,9 +172,7 @@ def search(request: Request, last: Stage, everyone: bool = False) -> tuple[np.nd
 
 
 @functools.cache
-def _warm_up(last: Stage) -> None:
+def warm_up(last: Stage) -> None:
     """Load every kernel once, so that compiling does not eat the first time limit."""
-    for users, links, rank in ((8, 28, 3), (12, 40, 2), (30, 200, 2)):
-        networks = Topology.random(users, links, batch=32 if users < 30 else 1, seed=0)
-        options = replace(Options(), effort=0.02)
-        search(Request(networks, rank, None, options, Progress(False, "")), last)
+    for networks, rank in ((Topology.random(8, 28, 32, 0), 3), (Topology.random(30, 200, 1, 0), 2)):
+        search(Request(networks, rank, None, Options(effort=0.02), Progress(False, "")), last)

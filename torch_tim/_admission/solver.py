@@ -1,6 +1,7 @@
 """The seam between the two paths: one batched trust-region solve, in PyTorch or in kernels."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,7 @@ Loss = AdmissionObjective | LRMCLoss
 class Solver:
     backend: str
     stop: np.ndarray = field(default_factory=new_flags)
+    report: Callable[[int], None] = lambda finished: None
 
     def minimize(
         self,
@@ -78,6 +80,7 @@ class Solver:
                     break
             # Drop the finished problems, and go on with a smaller batch.
             points[members] = point.detach()
+            self.report(int((~running).sum()))
             members, topology, target = members[running], topology[running], target[running]
         return points
 
@@ -103,6 +106,7 @@ class Solver:
 
         def solve(first: int, last: int) -> None:
             solve_networks(first, last, indptr, heard, present, points, costs, *settings)
+            self.report(last - first)
 
         in_chunks(solve, len(points), 1e-7 * iterations * points[0].size, self.stop)
         return torch.from_numpy(points).to(start.device)

@@ -38,13 +38,15 @@ def anneal_local_colors(
     best: np.ndarray,
     palette: int,
     rank: int,
+    surcharge: float,
     temperature: float,
     sweeps: int,
     state: np.ndarray,
 ) -> None:
     """Offer each user a random colour or silence, `sweeps` times.
 
-    `best` keeps the heaviest assignment, with the users that it does not serve silenced.
+    Each use of a colour from `rank` on costs `surcharge`. `best` keeps the heaviest assignment,
+    with the users that it does not serve silenced.
     """
     users = len(colors)
     # How often each user hears each colour; the last column counts the distinct ones.
@@ -62,6 +64,7 @@ def anneal_local_colors(
                 continue
             now, before = _served(counts, user, new, rank), _served(counts, user, old, rank)
             gain = weights[user] * (np.int64(now) - np.int64(before))
+            gain -= surcharge * (np.int64(new >= rank) - np.int64(old >= rank))
             for link in range(indptr[user], indptr[user + 1]):
                 other = listeners[link]
                 own = colors[other]

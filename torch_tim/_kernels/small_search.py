@@ -16,6 +16,7 @@ from .subsets import Subsets, fill_tables, heaviest, new_subsets, serves_at_rank
 from .trust_region import POINT
 
 _REFUTED = 255
+_WORK_A_ROUND = 20_000  # Hessian products
 
 
 @inner
@@ -74,12 +75,32 @@ def _attempt(
 
 
 @allocating
-def _refute(tables: Subsets, members: int, rank: int, attempt: int) -> bool:
-    """Look for a proof in the precoders, then in the decoders; harder with each failed attempt."""
-    work = 300_000 << min(attempt, 8)
-    return refutes(tables.hears, members, rank, work) or refutes(
-        tables.heard_by, members, rank, work
-    )
+def _refute(tables: Subsets, members: int, rank: int, attempt: int) -> int:
+    """Look for a proof in the precoders, then in the decoders; harder with each failed attempt.
+
+    Marks the subset if one is found. Returns the work, in the units of the solves.
+    """
+    steps, size = 300_000 << attempt, bit_count(members)
+    for links in (tables.hears, tables.heard_by):
+        if refutes(links, members, rank, steps):
+            tables.needed[members] = _REFUTED
+            return 0
+    return max(steps, size**2 << size) // 1000
+
+
+@inner
+def _write(scheme: np.ndarray, ids: np.ndarray, members: int, vectors: np.ndarray) -> None:
+    for user in range(len(ids)):
+        for side in range(2):
+            row = side * bit_count(members) + bit_count(members & ((1 << user) - 1))
+            for k in range(scheme.shape[2]):
+                scheme[side, ids[user], k] = vectors[row, k] if members >> user & 1 else 0.0
+
+
+@inner
+def _worth_retrying(solved: int, gain: float, attempt: int) -> bool:
+    """Once nothing heavier is left, a few more starts may still raise a poor gain."""
+    return solved != 0 and gain < 0.75 and attempt < 5
 
 
 @kernel
@@ -110,36 +131,30 @@ def search_subsets(
         for attempt in range(rounds):
             for members in range(1 << users):
                 open_sets[members] = tables.needed[members]
-            while work < 20_000 * rounds and not is_set(stop):
+            while work < _WORK_A_ROUND * rounds and not is_set(stop):
                 members = heaviest(tables, open_sets, users, rank)
                 if tables.weight[members] <= floor:
-                    # Nothing heavier is left. A few more starts may still raise a poor gain.
-                    if not best or best_gain > 0.75 or attempt > 4:
+                    if not _worth_retrying(best, best_gain, attempt):
                         break
                     members = best
                 open_sets[members] = _REFUTED
-                size = bit_count(members)
                 _pose(model, tables, members)
                 clear(point, len(point))
-                if rank == 2 and attempt == 0:
+                in_plane = rank == 2 and attempt == 0
+                if in_plane:
                     _start_in_plane(point, tables, members)
-                shake(state, point, 2 * size, rank, 0.01 if rank == 2 and attempt == 0 else 1.0)
+                shake(state, point, 2 * bit_count(members), rank, 0.01 if in_plane else 1.0)
                 gain, spent = _attempt(model, attempt, min_gain, kept, stop)
                 work += spent
                 if gain >= min_gain and (members != best or gain > best_gain):
                     best, best_gain = members, gain
                     floor = achieved[part] = tables.weight[members]
-                    for user in range(users):
-                        row = bit_count(members & ((1 << user) - 1))
-                        for side in range(2):
-                            for k in range(rank):
-                                value = kept[side * size + row, k] if members >> user & 1 else 0.0
-                                scheme[side, parts.users[first + user], k] = value
+                    _write(scheme, parts.users[first:last], members, kept)
                 if members == best:
                     break
-                if attempt in (0, 3, 8) and not gain and _refute(tables, members, rank, attempt):
-                    tables.needed[members] = _REFUTED
+                if attempt in (0, 3, 8) and not gain:
+                    work += _refute(tables, members, rank, attempt)
                     bounds[part] = tables.weight[heaviest(tables, tables.needed, users, rank)]
-            settled = bounds[part] <= floor and (not best or best_gain > 0.75 or attempt >= 4)
-            if settled or is_set(stop):
+            settled = bounds[part] <= floor and not _worth_retrying(best, best_gain, attempt + 1)
+            if settled or work >= _WORK_A_ROUND * rounds or is_set(stop):
                 break

@@ -19,6 +19,8 @@ def deadline(stop: np.ndarray, seconds: float | None) -> Iterator[None]:
     if seconds is None:
         yield
         return
+    if seconds <= 0:
+        stop.fill(1)
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), stop.fill, (1,))
     timer.daemon = True
     timer.start()
