@@ -2,7 +2,7 @@
 
 import io
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.io
@@ -57,9 +57,20 @@ def read_archive(data: bytes, reading: Reading) -> Topology:
     return _finish(array, labels, False, reading)
 
 
+def _check_whole(data: bytes) -> None:
+    """SciPy skips a variable that is cut short, and a second candidate with it."""
+    order: Literal["little", "big"] = "little" if data[126:128] == b"IM" else "big"
+    end = 128
+    while end < len(data):
+        end += 8 + int.from_bytes(data[end + 4 : end + 8], order)
+    if data.startswith(b"MATLAB") and end != len(data):
+        raise ValueError("it is cut short")
+
+
 def read_mat(data: bytes, reading: Reading) -> Topology:
     reading.notes.append("a MATLAB file")
     with parsing("a MATLAB file"):
+        _check_whole(data)
         variables = scipy.io.whosmat(io.BytesIO(data))
     shapes = {name: shape for name, shape, kind in variables if kind not in _NOT_NUMERIC}
     name = _pick(shapes, reading)

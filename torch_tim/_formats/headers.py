@@ -14,9 +14,9 @@ def _words(cell: str) -> list[str]:
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower())
 
 
-def role(cell: str) -> str | None:
-    """The first role that a cell names, as in `RX`, `tx_id` or `from\\to`."""
-    return next((_ROLES[word] for word in _words(cell) if word in _ROLES), None)
+def roles(cell: str) -> list[str]:
+    """The roles that a cell names, in order, as in `RX`, `tx_id` or `from/to`."""
+    return list(dict.fromkeys(_ROLES[word] for word in _words(cell) if word in _ROLES))
 
 
 def without_role(label: str) -> str:
@@ -35,7 +35,7 @@ def label_role(label: str) -> str | None:
 def edge_columns(cells: list[str]) -> tuple[int, int, list[int]] | None:
     """The transmitter's, the receiver's and any value columns, if these cells head an edge list."""
     values = [i for i, cell in enumerate(cells) if _VALUES & set(_words(cell))]
-    found: dict[str | None, list[int]] = {}
+    found: dict[str, list[int]] = {}
     # `tx1` is a user, and `tx_power` or `tx_x` is something else than the transmitter.
     for index, cell in enumerate(cells):
         if (
@@ -43,7 +43,7 @@ def edge_columns(cells: list[str]) -> tuple[int, int, list[int]] | None:
             and not re.search(r"\d", cell)
             and not {"x", "y"} & set(_words(cell))
         ):
-            found.setdefault(role(cell), []).append(index)
+            found.setdefault("".join(roles(cell)[:1]), []).append(index)
     if len(found.get(TRANSMITTER, [])) == len(found.get(RECEIVER, [])) == 1:
         return found[TRANSMITTER][0], found[RECEIVER][0], values
     return None

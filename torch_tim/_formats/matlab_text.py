@@ -16,7 +16,8 @@ from .text import number
 _NAME = r"[A-Za-z_][\w.]*"
 _CAST = r"(?:logical|double|sparse|(?:np\.|numpy\.|torch\.)?(?:array|tensor))"
 _OPENING = rf"(?:({_NAME})\s*=\s*)?(?:{_CAST}\s*\(\s*)?\["
-TYPED = re.compile(rf"^[ \t]*{_OPENING}[\s\[]*(?:[-+.\d%]|true|false|nan|inf)", re.I | re.M)
+_FIRST_VALUE = r"[\s\[]*(?:[-+.\d%]|true|false|nan|inf)"
+TYPED = re.compile(rf"^[ \t]*(?:{_NAME}[ \t]*=[^\[\n]*\[|{_OPENING}){_FIRST_VALUE}", re.I | re.M)
 OCTAVE = re.compile(r"^[#%] name: (.*)\n(?=[#%] type: )", re.MULTILINE)
 _ASSIGNMENT = re.compile(_OPENING + r"((?:[^\[\]]|\[[^\[\]]*\])*+)\]\s*(\.?')?\)?(\.?')?")
 _HARMLESS = re.compile(rf"{_NAME}\s*=\s*[-+.\de]+|\b(?:clear|clc|close)\b(?: all)?|[\s;,]")

@@ -5,15 +5,9 @@ from collections import Counter
 import numpy as np
 
 from .._topology import Topology
-from .headers import RECEIVER, TRANSMITTER, label_role, role, without_role
+from .headers import RECEIVER, TRANSMITTER, label_role, roles, without_role
 from .reading import Reading
-from .text import Row, folded, is_text, number, typed_labels
-
-_MARKS = ("x", "\u2713")  # how people tick a cell
-
-
-def _value(cell: str) -> float | None:
-    return 1.0 if cell.lower() in _MARKS else number(cell)
+from .text import Row, entry, folded, has_words, is_text, number, typed_labels
 
 
 def _counts_users(cells: list[str]) -> bool:
@@ -23,28 +17,29 @@ def _counts_users(cells: list[str]) -> bool:
 
 
 def is_header(rows: list[Row]) -> bool:
-    first = rows[0].cells
-    if any(_value(cell) is None for cell in first[1:]):
+    """Whether the first row holds labels. Numbers do if they count the users or name the rows."""
+    first, side = rows[0].cells, [row.cells[0] for row in rows[1:]]
+    if has_words(first[1:]) or not side:
+        return has_words(first[1:])
+    distinct = len(set(side)) == len(side)
+    if len(first) < len(rows[1].cells):  # no corner cell
+        return distinct and sorted(first) == sorted(side)
+    if len(first) < len(rows):  # no row labels
+        return _counts_users(first)
+    if not first[0] and _counts_users(first[1:]):
         return True
-    if len(rows) < 2:
-        return False
-    side = [row.cells[0] for row in rows[1:]]
-    if len(first) == len(rows[1].cells) - 1 and sorted(first) == sorted(side):
-        return len(set(side)) == len(side)
-    repeats_side = sorted(first[1:]) == sorted(side) and len(set(side)) == len(side)
-    if (
-        repeats_side
-        and not first[0]
-        and not any(row.cells[i : i + 1] == [""] for i, row in enumerate(rows) if i)
-    ):
-        return True
-    if repeats_side and (is_text(first[0]) or _counts_users(side)):
-        return True
-    return _counts_users(first if len(first) < len(rows) else first[1:] if not first[0] else [])
+    # A symmetric table also repeats its side, so the corner has to stand out from the diagonal.
+    blank_diagonal = rows[1].cells[1:2] == [""]
+    odd_corner = is_text(first[0]) or not (first[0] or blank_diagonal)
+    return distinct and sorted(first[1:]) == sorted(side) and (odd_corner or _counts_users(side))
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
 
 def _check_widths(rows: list[Row]) -> int:
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    width = usual_width(rows)
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
             raise ValueError(f"line {line} has {len(cells)} values, the others {width}")
@@ -52,11 +47,12 @@ def _check_widths(rows: list[Row]) -> int:
 
 
 def _numbers(rows: list[Row], first: int, width: int, reading: Reading) -> np.ndarray:
-    known = {cell: _value(cell) for cell in {x for row in rows for x in row.cells[first:width]}}
+    known = {cell: entry(cell) for cell in {x for row in rows for x in row.cells[first:width]}}
     if None in known.values():
         line, cell = next((n, x) for n, row in rows for x in row[first:width] if known[x] is None)
         raise ValueError(f"line {line}: {cell[:40]!r} is not a number")
-    if "" in known and not reading.has_gains and 0 not in known.values():
+    # Without row labels, an empty row would have been dropped and the rest shifted.
+    if "" in known and first and not reading.has_gains and 0 not in known.values():
         known[""] = 0.0
         reading.notes.append("empty cells are no links")
     values = [[known[cell] for cell in row.cells[first:width]] for row in rows]
@@ -84,13 +80,26 @@ def _column_order(side: list[str], top: list[str]) -> list[int]:
     raise ValueError(f"row {stray!r} has no column of that name")
 
 
+def _rows_transmit(corner: str, side: list[str], top: list[str], reading: Reading) -> bool:
+    """Rows are receivers, unless the labels or a corner such as `tx\\rx` say otherwise."""
+    named = [{label_role(label) for label in labels} for labels in (side, top)]
+    if named in ([{TRANSMITTER}, {RECEIVER}], [{RECEIVER}, {TRANSMITTER}]):
+        return named[0] == {TRANSMITTER}
+    if roles(corner) == [TRANSMITTER] and reading.layout is None:
+        raise ValueError(
+            f'the corner {corner!r} could name the rows or the columns; pass layout="matrix" '
+            "(--layout), and transpose=True (--transpose) too if the rows are transmitters"
+        )
+    return roles(corner) == [TRANSMITTER, RECEIVER]
+
+
 def read_matrix(rows: list[Row], reading: Reading) -> Topology:
     reading.notes.append("a matrix")
     top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
     if not rows:
         raise ValueError("it has a header but no rows of numbers")
     width, side = _check_widths(rows), [row.cells[0] for row in rows]
-    named = sum(_value(cell) is None for cell in side) > len(side) / 2
+    named = sum(entry(cell) is None for cell in side) > len(side) / 2
     if top is not None:
         named = named or (
             width > len(rows) and (len(top) < width or not top[0] or len(set(side)) == len(side))
@@ -108,8 +117,7 @@ def read_matrix(rows: list[Row], reading: Reading) -> Topology:
         if len(top) != users or not all(top):
             raise ValueError(f"the header has {sum(map(bool, top))} labels for {users} columns")
         if named:
-            roles = [{label_role(label) for label in labels} for labels in (side, top)]
-            rows_transmit = role(corner) == TRANSMITTER or roles == [{TRANSMITTER}, {RECEIVER}]
+            rows_transmit = _rows_transmit(corner, side, top, reading)
             order = _column_order(side, top)
             if order != sorted(order):
                 reading.notes.append("columns matched to rows by label")

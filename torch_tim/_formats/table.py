@@ -1,13 +1,11 @@
 """Tell an edge list from a matrix, in rows of cells from a text file or a workbook."""
 
-from collections import Counter
-
 from .._topology import Topology
 from .edge_list import looks_like_user, read_edges
 from .headers import edge_columns, is_neutral
-from .matrix import is_header, read_matrix
+from .matrix import is_header, read_matrix, usual_width
 from .reading import Reading
-from .text import Row, is_text, number
+from .text import Row, entry, has_words, is_text, number
 
 _TITLE_ROWS = 12
 
@@ -31,13 +29,13 @@ def _trim(rows: list[Row]) -> list[Row]:
 
 def _skip_titles(rows: list[Row], reading: Reading) -> list[Row]:
     """A title starts with text and does not have the shape of the table under it."""
-    width = Counter(len(row.cells) for row in rows[-50:]).most_common(1)[0][0]
-    numeric = not any(map(is_text, rows[-1].cells[1:]))
+    width = usual_width(rows[-50:])
+    numeric = not has_words(rows[-1].cells[1:])
     for index, (_, cells) in enumerate(rows[: min(_TITLE_ROWS, len(rows) - 1)]):
         filled = [cell for cell in cells if cell]
-        words = sum(map(is_text, filled))
+        words = sum(entry(cell) is None for cell in filled)
         # Both a header and a title are text; only the last of several can be the header.
-        header_follows = numeric and width > 2 and any(map(is_text, rows[index + 1].cells[1:]))
+        header_follows = numeric and width > 2 and has_words(rows[index + 1].cells[1:])
         misshapen = len(filled) == 1 < width or not width - 1 <= len(cells) <= width
         is_data = numeric and len(filled) > 1 and words == 1 and len(cells) >= width - 1
         if not is_text(filled[0]) or is_data or not (misshapen or header_follows):
@@ -59,7 +57,7 @@ def _is_edge_list(rows: list[Row], width: int, reading: Reading) -> bool:
         return False
     sample = [row.cells for row in rows[-50:]]
     last = sample[-1]
-    if last[-1].startswith("{") or (len(last) > 1 and is_text(last[1]) and last[1] not in "xX"):
+    if last[-1].startswith("{") or has_words(last[1:2]):
         return True
     body = sample[1:] if any(map(is_text, sample[0][1:])) or not sample[0][0] else sample
     if not all(cell and looks_like_user(cell) for cells in body for cell in cells[:2]):
@@ -108,7 +106,7 @@ def read_table(rows: list[Row], comment: list[str], reading: Reading) -> Topolog
                     break
                 return read_edges(below, _with_value(columns, width, reading), width, reading)
     rows = _trim(_skip_titles(_trim(rows), reading))
-    width = Counter(len(row.cells) for row in rows[-50:]).most_common(1)[0][0]
+    width = usual_width(rows[-50:])
     if not _is_edge_list(rows, width, reading):
         return read_matrix(rows, reading)
     if width not in (2, 3):

@@ -22,7 +22,7 @@ _TRUE = ("true", "yes", "wahr", "vrai", "verdadero", "vero", "waar")
 _FALSE = ("false", "no", "falsch", "faux", "falso", "onwaar")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _WORDS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0) | dict.fromkeys(_MISSING, math.nan)
-_QUOTED = re.compile(r'"[^"]*"')
+_ENCLOSED = re.compile(r'"[^"]*"|\{.*\}')
 
 
 class Row(NamedTuple):
@@ -76,6 +76,15 @@ def is_text(cell: str) -> bool:
     return number(cell) is None
 
 
+def entry(cell: str) -> float | None:
+    """As `number`, in a matrix, where people also tick cells."""
+    return 1.0 if cell in ("x", "X", "\u2713") else number(cell)
+
+
+def has_words(cells: list[str]) -> bool:
+    return any(entry(cell) is None for cell in cells)
+
+
 def folded(label: str) -> str:
     """The form in which two spellings of one name agree."""
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())
@@ -91,14 +100,12 @@ def typed_labels(labels: list[str]) -> list[str] | list[int]:
 def _is_spaced_numbers(line: str) -> bool:
     """Whether spaces alone divide numbers, so that any commas are decimal ones."""
     fields = line.split()[-2:]
-    return len(fields) == 2 and all(
-        _NUMBER.fullmatch(x.lower()) and x[-1] != "," != x[0] for x in fields
-    )
+    return len(fields) == 2 and all(not is_text(x) and x[-1] != "," != x[0] for x in fields)
 
 
 def _delimiter(lines: list[str]) -> str | None:
     """The mark that most lines have, or None for white space. The end has no title to mislead."""
-    sample = [_QUOTED.sub("q", line) for line in lines[-50:]]
+    sample = [_ENCLOSED.sub("q", line) for line in lines[-50:]]
     for mark in ("\t", ";", "|", ","):
         marked = [line for line in sample if mark in line.rstrip("; \t")]
         if mark == "\t":

@@ -152,6 +152,8 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
 
             settled = ~at_edge & (promised <= 4 * model.rounding * loss.abs())
             negligible = model.length(step) <= 4 * model.rounding * model.length(model.point)
+            collapsed = radius < math.sqrt(model.rounding) * first_radius
+            negligible |= at_edge & collapsed & (promised <= noise)
             # A loss that is zero at its minimum ends in rejected steps of the size of rounding.
             stalled = negligible & at_edge & (norm > math.sqrt(model.rounding) * first_norm)
             status = torch.where(active & (settled | negligible), Status.AT_PRECISION, status)
