@@ -1,0 +1,71 @@
+"""Users admitted on the reference networks by each method, and by each stage of the default."""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import tables
+
+import torch_tim as tim
+from torch_tim._admission.large_search import Stage
+from torch_tim._admission.request import Options, Request
+from torch_tim._admission.search import search
+from torch_tim._base.progress import Progress
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
+FAMILIES = ["eight_users", "eight_users_sparse", "random_30", "random_60", "random_100"]
+FAMILIES += ["random_2000", "d2d_50", "d2d_1000"]
+
+
+def timed(networks: tim.Topology, run: Callable[[], tim.Admission]) -> tuple[tim.Admission, str]:
+    started = time.perf_counter()
+    result = run()
+    seconds = (time.perf_counter() - started) / len(networks)
+    if not result.verified.all():
+        raise RuntimeError(f"{result} is not verified")
+    shown = f"{seconds:.1f} s" if seconds >= 1 else f"{float(f'{1e3 * seconds:.2g}'):g} ms"
+    return result, f"{result.count.double().mean():.2f} ({shown})"
+
+
+def without_growth(networks: tim.Topology, rank: int) -> float:
+    request = Request(networks, rank, None, Options(), Progress(False, ""))
+    return search(request, Stage.LOCAL_COLORING)[0][1].any(-1).sum() / len(networks)
+
+
+def compare(family: str, time_limit: float) -> None:
+    data = np.load(REFERENCE / f"{family}.npz")
+    networks, rank = tim.Topology(data["mask"]), int(data["rank"]) if "rank" in data else 3
+    known = data["best_known"] if "best_known" in data else data["optimum"][:, rank - 1]
+    limit = time_limit * (3 if networks.users >= 1000 else 1)
+    default, default_cell = timed(networks, lambda: tim.admit(networks, rank))
+    tables.row(
+        f"`{family}`",
+        rank,
+        timed(networks, lambda: tim.admit(networks, rank, "paper"))[1],
+        timed(networks, lambda: tim.admit(networks, rank, "coloring"))[1],
+        f"{without_growth(networks, rank):.2f}",
+        default_cell,
+        f"{tim.admit(networks, rank, time_limit=limit).count.double().mean():.2f}",
+        f"{known.mean():.2f}",
+        f"{default.upper_bound.double().mean():.2f}",
+        f"{default.worst_gain.median():.2f}",
+    )
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", default=FAMILIES)
+    parser.add_argument("--time-limit", type=float, default=10, help="tripled from 1,000 users")
+    options = parser.parse_args(argv)
+    for method in ("paper", "auto"):  # load the kernels
+        tim.admit(tim.Topology.random(20, 150, seed=0), 3, method, time_limit=0.1)
+    names = ("Paper", "Colouring", "+ closed forms", "+ Riemannian = default", "With time limit")
+    tables.heading("Networks", "Rank", *names, "Reference", "Bound", "Worst gain")
+    for family in options.families:
+        compare(family, options.time_limit)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Rivals that the benchmark times."""

@@ -1,0 +1,20 @@
+"""The best colouring by OR-Tools CP-SAT, as a practitioner would model it."""
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+
+def most_colored(mask: np.ndarray, rank: int) -> int:
+    model = cp_model.CpModel()
+    slots = [[model.new_bool_var("") for _ in range(rank)] for _ in mask]
+    for user in slots:
+        model.add_at_most_one(user)
+    for first, second in zip(*np.nonzero(np.triu(mask | mask.T, 1)), strict=True):
+        for pair in zip(slots[first], slots[second], strict=True):
+            model.add_at_most_one(pair)
+    model.maximize(sum(slot for user in slots for slot in user))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 1  # the quickest setting for problems this small
+    if solver.solve(model) != cp_model.OPTIMAL:
+        raise RuntimeError("CP-SAT did not prove its answer")
+    return round(solver.objective_value)
