@@ -1,0 +1,121 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import DATA, ROOT, python
+
+from torch_tim._cli.main import main
+
+INPUTS = DATA / "inputs"
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as leaving:
+            status = leaving.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_admit_for_people_and_for_programs(cli):
+    status, out, err = cli("admit", "example", "--rank", 3)
+    assert status == 0 and "rows are receivers" in err
+    assert all(word in out for word in ("7 of 8", "DoF", "worst gain", "worst leakage", "optimal"))
+    record = json.loads(cli("admit", INPUTS / "workbook.xlsx", "--rank", 6, "--json")[1])
+    expected = {"users": 6, "links": 12, "rank": 6, "count": 6, "upper_bound": 6}
+    assert record.items() >= (expected | {"optimal": True, "verified": True}).items()
+    assert record["admitted"][2] == "Genève"
+    assert len(json.loads(cli("admit", INPUTS / "stack_v7.mat", "--rank", 2, "--json")[1])) == 3
+
+
+def test_min_rank_with_streams(cli, tmp_path):
+    (tmp_path / "five.txt").write_text(
+        "\n".join(map(" ".join, ["10110", "01011", "10101", "11010", "01101"]))
+    )
+    assert "2/5" in cli("min-rank", "five.txt", "--streams", 2, "--output", "out.npz")[1]
+    record = json.loads(cli("min-rank", "five.txt", "--streams", 2, "--json")[1])
+    assert [record[key] for key in ("users", "links", "rank", "dof")] == [5, 10, 5, 0.4]
+    assert cli("verify", "out.npz", "five.txt", "--streams", 2)[0] == 0
+
+
+def test_verify_matches_users_by_label(cli, tmp_path):
+    (tmp_path / "one.txt").write_text("a b\nb c\nc a\n")
+    (tmp_path / "two.txt").write_text("c a\nb c\na b\n")
+    assert cli("admit", "one.txt", "--rank", 2, "--output", "out.npz", "--plot", "out.png")[0] == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert cli("verify", "out.npz", "two.txt")[0] == 0
+    assert cli("verify", "out.npz", "one.txt", "--transpose")[0] == 1
+    assert cli("verify", "out.npz", "one.txt", "--min-gain", 0.9)[0] == 1
+    assert cli("verify", "out.npz", "example")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (
+            [INPUTS / "two_matrices.mat"],
+            "'A', 'C' could each be the network; pick one with variable= (--variable)",
+        ),
+        ([INPUTS / "not_square.csv"], "5 rows but 6 columns"),
+        ([INPUTS / "ragged.csv"], "line 4 has 5 values, the others 6"),
+        ([INPUTS / "huge_header.col"], "limit"),
+        ([INPUTS / "dimacs_arcs.txt"], "--directed"),
+        ([INPUTS / "gains_db_decimal_comma.csv"], "--threshold-db"),
+        (["missing.csv"], "missing.csv: No such file"),
+        (["."], "directory"),
+        (["example", "--rank", 0], "got 0"),
+        (["example", "--rank", "two"], "two"),
+        (["example", "--method", "best"], "best"),
+        (["example", "--output", "out.xyz"], ".xyz"),
+        (["example", "--plot", "nowhere/out.png"], "nowhere"),
+        ([INPUTS / "matrix.csv", "--output", INPUTS / "matrix.csv"], "is the input"),
+    ],
+)
+def test_a_refusal_is_one_line_and_status_2(cli, arguments, message):
+    status, out, err = cli("admit", "--rank", 2, *arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_help_loads_nothing_heavy():
+    python("""
+        import contextlib, sys
+        from torch_tim._cli.main import main
+        with contextlib.suppress(SystemExit):
+            main(["--help"])
+        assert not {"torch", "numpy", "numba"} & set(sys.modules)
+    """)
+
+
+def test_installs_from_a_wheel_and_from_git(tmp_path):
+    source, ignored = tmp_path / "source", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "torch_tim", source / "torch_tim", ignore=ignored)
+    for name in ("setup.py", "setup.cfg", "README.md"):
+        shutil.copy(ROOT / name, source)
+
+    def run(*command, **keywords):
+        return subprocess.run(command, cwd=source, check=True, capture_output=True, **keywords)
+
+    run("git", "init")
+    run("git", "add", ".")
+    run("git", "-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "Copy")
+    pip = [sys.executable, "-m", "pip"]
+    run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ".")
+    for name, origin in (
+        ("wheel", next(tmp_path.glob("*.whl"))),
+        ("git", f"git+{source.as_uri()}"),
+    ):
+        target = tmp_path / name
+        run(*pip, "install", "--no-deps", "--target", target, origin)
+        assert (target / "torch_tim" / "py.typed").exists()
+        command = [target / "bin" / "torch-tim", "admit", "example", "--rank", "8", "--json"]
+        done = run(*command, env={"PYTHONPATH": str(target)})
+        assert json.loads(done.stdout)["verified"] and b"Warning" not in done.stderr
+        assert list(target.rglob("*.nbi")), "the installed copy is the one that ran"
