@@ -120,7 +120,7 @@ def test_geoopt_optimizers_reach_the_truncated_svd(name, in_product):
         point = geoopt.ManifoldParameter(product.random(27, dtype=torch.float64))
     else:
         point = geoopt.ManifoldParameter(x, manifold)
-    options = {"momentum": 0.5, "lr": 0.1} if name == "RiemannianSGD" else {"lr": 0.1}
+    options = {"momentum": 0.5, "lr": 0.1} if name == "RiemannianSGD" else {"lr": 0.5}
     optimizer = getattr(geoopt.optim, name)([point], stabilize=10, **options)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, 400)
     for _ in range(400):

@@ -9,18 +9,11 @@ import numpy as np
 from .._base.limits import within_limit
 from .._topology import Topology
 from .reading import Reading
-from .text import Row, folded, number
-
-
-def _as_integer(cell: str) -> int | None:
-    if cell.isascii() and cell.isdigit():
-        return int(cell) if len(cell) < 19 and (cell[0] != "0" or cell == "0") else None
-    value = number(cell) if cell[:1].isdigit() else None
-    return int(value) if value is not None and value < 2**53 and value.is_integer() else None
+from .text import Row, folded, number, whole_number
 
 
 def looks_like_user(cell: str) -> bool:
-    return number(cell) is None or cell.isdigit() or _as_integer(cell) is not None
+    return number(cell) is None or cell.isdigit() or whole_number(cell) is not None
 
 
 def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, list[Any]]:
@@ -40,11 +33,14 @@ def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, list[Any]]
 def _identify(names: list[str], reading: Reading) -> tuple[np.ndarray, list[Any]]:
     """Each name's user, and the labels."""
     distinct = dict.fromkeys(names)
-    integers = {name: _as_integer(name) for name in distinct}
+    integers = {name: whole_number(name) for name in distinct}
     if None not in integers.values():
         return _numbered(np.array([integers[name] for name in names], np.int64), reading)
-    for name in distinct:
-        if not looks_like_user(name) and not name.isalpha():
+    words = [name for name in distinct if not name.isdigit() and integers[name] is None]
+    for name in words:
+        if 4 * len(words) <= len(distinct):
+            raise ValueError(f"users are numbered, but {name!r} is no such number")
+        if not looks_like_user(name) and not (name.isalpha() and number(name) in (0, 1)):
             raise ValueError(f"{name!r} is neither the number nor the name of a user")
     spellings: dict[str, tuple[int, str]] = {}
     place = {x: spellings.setdefault(folded(x), (len(spellings), x))[0] for x in distinct}
@@ -76,10 +72,10 @@ def _values(rows: list[Row], column: int, reading: Reading) -> np.ndarray | None
 
 def _drop_size_line(rows: list[Row], reading: Reading) -> list[Row]:
     """Some lists open with their numbers of users and of links."""
-    users, links = map(_as_integer, rows[0].cells[:2])
+    users, links = map(whole_number, rows[0].cells[:2])
     if users is None or links != len(rows) - 1 or links <= users:
         return rows
-    ids = [_as_integer(cell) for row in rows[1:] for cell in row.cells[:2]]
+    ids = [whole_number(cell) for row in rows[1:] for cell in row.cells[:2]]
     if not all(value is not None and value <= users for value in ids):
         return rows
     reading.notes.append(f"line {rows[0].line} gives the size")

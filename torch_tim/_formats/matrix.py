@@ -1,13 +1,14 @@
 """A matrix in rows of cells, with labels on neither, one or both of its sides."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
 from .._topology import Topology
 from .headers import RECEIVER, TRANSMITTER, label_role, roles, without_role
 from .reading import Reading
-from .text import Row, entry, folded, has_words, is_text, number, typed_labels
+from .text import Row, entry, folded, has_words, is_text, number, typed_labels, whole_number
 
 
 def _counts_users(cells: list[str]) -> bool:
@@ -61,7 +62,8 @@ def _numbers(rows: list[Row], first: int, width: int, reading: Reading) -> np.nd
 
 def _column_order(side: list[str], top: list[str]) -> list[int]:
     """Which column belongs to each row's user."""
-    for spell in (str, folded, lambda label: folded(without_role(label))):
+    spellings: list[Callable[[str], object]] = [str, folded, lambda x: folded(without_role(x))]
+    for spell in (*spellings, lambda x: x if whole_number(x) is None else whole_number(x)):
         place = {spell(label): index for index, label in enumerate(top)}
         order = [place.get(spell(label), -1) for label in side]
         if sorted(order) == list(range(len(top))):

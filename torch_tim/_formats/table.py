@@ -27,6 +27,27 @@ def _trim(rows: list[Row]) -> list[Row]:
     return [Row(line, cells[left:right]) for line, cells in rows]
 
 
+def _without_remarks(rows: list[Row], reading: Reading) -> list[Row]:
+    """Deal with a last column of text beside a matrix: it holds the row labels, or remarks."""
+    width = _filled_width(rows[-1].cells)
+    body = [row.cells for row in rows[-max(width - 2, 1) :]]
+    if width < 4 or not all(
+        has_words(x[width - 1 :]) and not has_words(x[1 : width - 1]) for x in body
+    ):
+        return rows
+    labelled = all(has_words(cells[:1]) for cells in body)
+    reading.notes.append(f"the last column holds {'remarks' if labelled else 'the labels'}")
+    return [
+        Row(
+            line,
+            cells
+            if len(cells) < width
+            else cells[width - 1 : width] * (not labelled) + cells[: width - 1],
+        )
+        for line, cells in rows
+    ]
+
+
 def _skip_titles(rows: list[Row], reading: Reading) -> list[Row]:
     """A title starts with text and does not have the shape of the table under it."""
     width = usual_width(rows[-50:])
@@ -35,7 +56,8 @@ def _skip_titles(rows: list[Row], reading: Reading) -> list[Row]:
         filled = [cell for cell in cells if cell]
         words = sum(entry(cell) is None for cell in filled)
         # Both a header and a title are text; only the last of several can be the header.
-        header_follows = numeric and width > 2 and has_words(rows[index + 1].cells[1:])
+        following = rows[index + 1].cells[1:]
+        header_follows = numeric and width > 2 and all(map(is_text, following[-2:] or [""]))
         misshapen = len(filled) == 1 < width or not width - 1 <= len(cells) <= width
         is_data = numeric and len(filled) > 1 and words == 1 and len(cells) >= width - 1
         if not is_text(filled[0]) or is_data or not (misshapen or header_follows):
@@ -61,7 +83,7 @@ def _is_edge_list(rows: list[Row], width: int, reading: Reading) -> bool:
         return True
     body = sample[1:] if any(map(is_text, sample[0][1:])) or not sample[0][0] else sample
     if not all(cell and looks_like_user(cell) for cells in body for cell in cells[:2]):
-        return False
+        return width == 2 < len(body)
     if all(is_text(cells[0]) for cells in body) or (
         width == 3 and len(rows) == 3 and is_header(rows)
     ):
@@ -105,7 +127,7 @@ def read_table(rows: list[Row], comment: list[str], reading: Reading) -> Topolog
                 if not is_text(cells[0]) and cells[0]:
                     break
                 return read_edges(below, _with_value(columns, width, reading), width, reading)
-    rows = _trim(_skip_titles(_trim(rows), reading))
+    rows = _trim(_skip_titles(_trim(_without_remarks(rows, reading)), reading))
     width = usual_width(rows[-50:])
     if not _is_edge_list(rows, width, reading):
         return read_matrix(rows, reading)

@@ -5,7 +5,7 @@ import csv
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .reading import Reading
 
@@ -22,6 +22,7 @@ _TRUE = ("true", "yes", "wahr", "vrai", "verdadero", "vero", "waar")
 _FALSE = ("false", "no", "falsch", "faux", "falso", "onwaar")
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _WORDS = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0) | dict.fromkeys(_MISSING, math.nan)
+_SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|[A-Z/0]+[!?])")
 _ENCLOSED = re.compile(r'"[^"]*"|\{.*\}')
 
 
@@ -61,12 +62,15 @@ def decode(data: bytes, reading: Reading) -> str:
         raise ValueError("it is binary, and in none of the formats that can be read")
     if encoding != "utf-8":
         reading.notes.append(f"{encoding} text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return re.sub(r"(?m)^```\w*$", "", text)  # a code fence, copied along
 
 
 def number(cell: str) -> float | None:
     """A cell's value: NaN if it is blank or says so, and None if it is text."""
-    cell = cell.lower().replace("\u2212", "-").removesuffix("dbm").removesuffix("db").strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    cell = cell.lower().removesuffix("dbm").removesuffix("db").strip()
     if cell in _WORDS:
         return _WORDS[cell]
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
@@ -90,10 +94,19 @@ def folded(label: str) -> str:
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())
 
 
-def typed_labels(labels: list[str]) -> list[str] | list[int]:
-    """Integers, if every label is written as one."""
-    if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", label) for label in labels):
-        return [int(label) for label in labels]
+def whole_number(cell: str) -> int | None:
+    """The value of `7` or `7.0`. With a leading zero, as in `007`, it is a name."""
+    if cell.isascii() and cell.isdigit():
+        return int(cell) if len(cell) < 19 and (cell[0] != "0" or cell == "0") else None
+    value = number(cell) if cell[:1].isdigit() else None
+    return int(value) if value is not None and value < 2**53 and value.is_integer() else None
+
+
+def typed_labels(labels: list[str]) -> list[Any]:
+    """Integers, if every label is a distinct one."""
+    integers = [whole_number(label) for label in labels]
+    if len(set(integers) - {None}) == len(labels):
+        return integers
     return [unicodedata.normalize("NFC", label) for label in labels]
 
 
@@ -119,7 +132,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def split_rows(text: str) -> tuple[list[Row], list[str]]:
