@@ -1,0 +1,56 @@
+"""The manual's code runs, and its lists match the package."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+from support import ROOT
+
+import torch_tim as tim
+from torch_tim._base.limits import LIMITS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The cluster examples run on loopback, on one machine.
+STAND_INS = 'hostname() { echo 127.0.0.1; }; srun() { exec "$@"; }\n'
+
+
+def run_shell(code):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        code = code.replace("8786", str(probe.getsockname()[1]))
+    # These two scripts are what is running this test.
+    code = re.sub(r"scripts/(setup|test)\.sh", "true", code).replace(".venv/bin/", "")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    command = ["bash", "-ec", STAND_INS + code]
+    with subprocess.Popen(command, env=environment, process_group=0) as shell:
+        try:
+            assert shell.wait(300) == 0
+        except BaseException:
+            os.killpg(shell.pid, signal.SIGKILL)
+            raise
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run_and_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    text, namespace = page.read_text("utf-8"), {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
+        assert language in ("python", "bash")
+        exec(code, namespace) if language == "python" else run_shell(code)
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_every_public_name_and_limit_is_documented():
+    api, limits = ((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("api", "limits"))
+    for name in tim.__all__:
+        assert getattr(tim, name).__doc__ and re.search(f"`{name}[(`]", api), name
+    for name, value in LIMITS.items():
+        assert f"| {name} | {value:,} |" in limits
