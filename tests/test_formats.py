@@ -89,7 +89,13 @@ FORMS = {
     "typed as in Python": json.dumps(MASK.tolist()),
     "edges": EDGES,
     "edges from savetxt": saved(np.savetxt, np.loadtxt(io.StringIO(EDGES))),
-    "edges with a size line": "4 5\n" + EDGES + "2 1\n",
+    "edges under run-together headings": "RxID,TxID\n1,2\n2,3\n3,1\n3,4\n",
+    "edges with one end named": "user,interferer\n1,2\n2,3\n3,1\n3,4\n",
+    "edges with row names from R": '"from" "to"\n"1" 2 1\n"2" 3 2\n"3" 1 3\n"4" 4 3\n',
+    "edge matrix from R": '"","V1","V2"\n"1",2,1\n"2",3,2\n"3",1,3\n"4",4,3\n',
+    "edges from SNAP": "# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n3 0\n5 3\n0 5\n9 5\n",
+    "columns that say they receive": "Rx1,Rx2,Rx3,Rx4\n0,0,1,0\n1,0,0,0\n0,1,0,0\n0,0,1,0",
+    "numbers as column names": "101,205,307,411\n" + MATRIX,
     "edges with a title": "Links of transmitter and receiver, May\nTX;RX\n"
     + EDGES.replace(" ", ";"),
     "edges with a neutral header": "first second\n" + EDGES,
@@ -143,6 +149,12 @@ def test_every_form_gives_the_same_network(load, form):
         (LABELLED.replace("d", "c"), "label 'c'"),
         (EDGES + "NaN 2\n", "'NaN'"),
         (EDGES.replace(" ", ",") + "#DIV/0!,2\n", "#DIV/0!"),
+        ("Transmitters in rows, receivers in columns\n" + MATRIX, "text above"),
+        ("4 5\n" + EDGES + "2 1\n", "link or the size"),
+        ("# Nodes: 4 Edges: 9\n" + EDGES, "declares 9"),
+        ("a b c\nb c\nc d\nd a\n", "line 1"),
+        ("0,1,2,3\n" + MATRIX[:-8], "3 rows but 4"),
+        (saved(scipy.io.savemat, {"net": {"A": MASK}, "K": 4}), "structs"),
         ("TX" + LABELLED, "corner 'TX'"),
         ("A = [0 1; 0 0", "cut short"),
         ("A = [0 1; 0 0];\nA(2, 1) = 1;", "code besides"),
@@ -170,6 +182,10 @@ def test_options_settle_what_is_unclear(load, monkeypatch):
         load(saved(np.savez, a=MASK, b=MASK.T), variable="b", transpose=True).mask.tolist()
         == MASK.tolist()
     )
+    assert load("4 5\n" + EDGES + "2 1\n", users=4).mask.tolist() == MASK.tolist()
+    assert load("0,1,2\n0,1,0\n0,0,0\n0,0,0\n").edge_index.tolist() == [[1], [0]]
+    assert load("# Undirected graph\n" + EDGES).links == 8
+    assert load("Source,Target,Type\n1,2,Undirected\n").links == 2
     assert load(EDGES, directed=False).mask.tolist() == (MASK | MASK.T).tolist()
     assert load("Москва Тверь\n".encode("cp1251"), encoding="cp1251").labels == ["Москва", "Тверь"]
     with pytest.raises(ValueError, match="out of range"):
@@ -180,6 +196,10 @@ def test_options_settle_what_is_unclear(load, monkeypatch):
 
 def test_names_in_edge_lists(load):
     assert load("Bern,Chur\nchur,New York\nBERN,New York\n").labels == ["Bern", "Chur", "New York"]
+    assert load("x y\ny z\nz x\n").labels == list("xyz")
+    assert load("V1,V2\nNO,SE\nSE,DK\nDK,NO\n").labels == ["NO", "SE", "DK"]
+    assert load("0,1\nsink,b\nb,c\n").labels == ["sink", "b", "c"]
+    assert load("sink,b\nb,c\nc,sink\n").links == 3
     assert load("tx1 rx2\nrx2 tx1\nrx2 q\n").links == 3
     assert load("7001 40\n40 7002\n7002 7001\n").labels == [40, 7001, 7002]
 

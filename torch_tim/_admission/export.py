@@ -80,10 +80,13 @@ def write_mat(result: Result, stream: BinaryIO) -> None:
     axes = len(result.topology.batch_shape)
 
     def batch_last(array: np.ndarray) -> np.ndarray:
+        if array.dtype.kind == "i":  # MATLAB rounds arithmetic on integers
+            array = array.astype(float)
         return np.moveaxis(array, range(axes), range(-axes, 0))
 
     names = ("admitted", "gain", "precoders", "decoders")
-    fields = {"version": 1, **_verdicts(result)} | {name: getattr(result, name) for name in names}
+    verdicts = {k: float(v) if isinstance(v, int) else v for k, v in _verdicts(result).items()}
+    fields = {"version": 1.0, **verdicts} | {name: getattr(result, name) for name in names}
     fields = {
         k: batch_last(v.numpy()) if isinstance(v, torch.Tensor) else v for k, v in fields.items()
     }

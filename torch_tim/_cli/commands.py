@@ -116,6 +116,8 @@ def _verify(arguments: Namespace) -> int:
     if scheme.admitted.shape != topology.present.shape:
         raise ValueError(f"the scheme is for {scheme.topology}, but the file holds {topology}")
     order = _matching_order(scheme, topology)
+    if isinstance(order, slice) and scheme.labels != topology.labels:
+        how_read += "; its labels are not the scheme's, so users are matched by position"
     min_gain = scheme.min_gain if arguments.min_gain is None else arguments.min_gain
     vectors = scheme.precoders[..., order, :], scheme.decoders[..., order, :]
     found = verify(topology, *vectors, min_gain)

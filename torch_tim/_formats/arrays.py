@@ -14,14 +14,10 @@ from .._base.extras import require
 from .._base.limits import within_limit
 from .._topology import Topology
 from .._topology.links import check_size
-from .reading import Reading, batch_first, could_be_network
+from .reading import Reading, batch_first
 
 _LABELS = ("labels", "names")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
-
-
-def _pick(shapes: dict[str, tuple[int, ...]], reading: Reading) -> str:
-    return reading.pick([name for name in shapes if could_be_network(shapes[name])] or shapes)
 
 
 def _finish(array: Any, labels: list[Any] | None, matlab: bool, reading: Reading) -> Topology:
@@ -51,7 +47,7 @@ def read_archive(data: bytes, reading: Reading) -> Topology:
             matrix = scipy.sparse.load_npz(io.BytesIO(data))
             getattr(matrix, "check_format", lambda: None)()
             return reading.matrix(matrix)
-    name = _pick({x: shape for x, (shape, _) in headers.items() if x not in names}, reading)
+    name = reading.pick_matrix({x: shape for x, (shape, _) in headers.items()}, len(headers))
     with parsing(".npz"):
         array = archive[name]
     return _finish(array, labels, False, reading)
@@ -73,7 +69,7 @@ def read_mat(data: bytes, reading: Reading) -> Topology:
         _check_whole(data)
         variables = scipy.io.whosmat(io.BytesIO(data))
     shapes = {name: shape for name, shape, kind in variables if kind not in _NOT_NUMERIC}
-    name = _pick(shapes, reading)
+    name = reading.pick_matrix(shapes, len(variables))
     names = [x for x, _, kind in variables if x in _LABELS and kind in ("cell", "char")]
     with parsing("a MATLAB file"):
         check_size(shapes[name][:1])
@@ -113,7 +109,7 @@ def read_mat_hdf5(data: bytes, reading: Reading) -> Topology:
         raise ValueError(
             "it is HDF5 but not MATLAB's, so its rows and columns cannot be told apart"
         )
-    name = _pick(shapes, reading)
+    name = reading.pick_matrix(shapes, len(items))
     with parsing("a MATLAB v7.3 file"), file:
         item, labels = items[name], None
         if isinstance(item, h5py.Dataset):

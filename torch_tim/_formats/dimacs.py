@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.limits import within_limit
 from .._topology import Topology
-from .reading import Reading
+from .reading import ASK_FOR_DIRECTION, Reading
 
 PROBLEM_LINE = re.compile(
     r"\A(?:[ \t]*(?:[c#%][^\n]*)?\n)*[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]", re.IGNORECASE
@@ -46,7 +46,7 @@ def read_dimacs(text: str, reading: Reading) -> Topology:
         if not arcs and 0 < two_way < links.shape[1]:
             raise ValueError(
                 "some pairs are listed both ways and some one way, so it may be directed; "
-                "pass directed=True (--directed) or directed=False (--undirected)"
+                + ASK_FOR_DIRECTION
             )
         reading.directed = arcs
     reading.notes.append("DIMACS" + ", transmitter first" * reading.directed)

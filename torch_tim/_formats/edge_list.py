@@ -2,13 +2,15 @@
 
 import ast
 import contextlib
+import re
 from typing import Any
 
 import numpy as np
 
 from .._base.limits import within_limit
 from .._topology import Topology
-from .reading import Reading
+from .headers import Columns
+from .reading import ASK_FOR_DIRECTION, Reading
 from .text import Row, folded, number, whole_number
 
 
@@ -73,21 +75,39 @@ def _values(rows: list[Row], column: int, reading: Reading) -> np.ndarray | None
 def _drop_size_line(rows: list[Row], reading: Reading) -> list[Row]:
     """Some lists open with their numbers of users and of links."""
     users, links = map(whole_number, rows[0].cells[:2])
-    if users is None or links != len(rows) - 1 or links <= users:
+    if users is None or links is None or not 0 < links == len(rows) - 1 or reading.layout:
         return rows
-    ids = [whole_number(cell) for row in rows[1:] for cell in row.cells[:2]]
-    if not all(value is not None and value <= users for value in ids):
+    ids = {whole_number(cell) for row in rows[1:] for cell in row.cells[:2]}
+    if None in ids or {users, links} <= ids or max(filter(None, ids), default=0) > users:
         return rows
+    if reading.users != users:
+        raise ValueError(
+            f"line {rows[0].line} could be a link or the size; pass users={users} (--users) if it "
+            'is the size, or else layout="edges" (--layout)'
+        )
     reading.notes.append(f"line {rows[0].line} gives the size")
-    reading.users = reading.users or users
     return rows[1:]
 
 
+def _heed_remarks(rows: list[Row], remarks: str, reading: Reading) -> None:
+    """SNAP and KONECT describe the graph in comments, and Gephi in a column."""
+    kinds = {cell.lower() for row in rows for cell in row.cells[2:]} & {"directed", "undirected"}
+    if len(kinds) == 2 and reading.directed is None:
+        raise ValueError(f"it has both directed and undirected links; {ASK_FOR_DIRECTION}")
+    mutual = re.search(r"(?im)\bundirected\b|^%\s*sym\b", remarks)
+    if reading.directed is None and (mutual or "undirected" in kinds):
+        reading.directed = False
+    if size := re.search(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})", remarks):
+        reading.users = within_limit("users", reading.users or int(size[1]))
+        if len(rows) < int(size[2]):
+            raise ValueError(f"it declares {size[2]} edges, but lists {len(rows)}")
+
+
 def read_edges(
-    rows: list[Row], columns: tuple[int, int, list[int]], width: int, reading: Reading
+    rows: list[Row], columns: Columns, width: int, remarks: str, reading: Reading
 ) -> Topology:
-    """`columns` are the transmitter's, the receiver's and those that could hold the value."""
     transmitter, receiver, value_columns = columns
+    _heed_remarks(rows, remarks, reading)
     order = "transmitter" if transmitter < receiver else "receiver"
     reading.notes.append(f"an edge list, {order} first")
     if not rows:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import parsing
 from .._base.extras import require
 from .._topology import Topology
-from .reading import Reading
+from .reading import ASK_FOR_DIRECTION, Reading
 from .text import typed_labels
 
 _VALUE_NAMES = ("gain_db", "gain", "weight")
@@ -63,10 +63,7 @@ def read_node_link(text: str, reading: Reading) -> Topology:
         raise ValueError('node-link JSON needs a list "nodes" and a list "edges" or "links"')
     directed = data.get("directed", reading.directed)
     if not isinstance(directed, bool):
-        raise ValueError(
-            'it has no "directed": true or false; '
-            "pass directed=True (--directed) or directed=False (--undirected)"
-        )
+        raise ValueError('it has no "directed": true or false; ' + ASK_FOR_DIRECTION)
     with parsing("node-link JSON"):
         graph = networkx.node_link_graph(data | {"directed": directed}, edges=key)
     if len(graph) != len(data["nodes"]):

@@ -10,7 +10,7 @@ import scipy.sparse
 from .._base.arrays import parsing
 from .._topology import Topology
 from .._topology.links import check_size
-from .reading import Reading, batch_first, could_be_network
+from .reading import Reading, batch_first
 from .text import number
 
 _NAME = r"[A-Za-z_][\w.]*"
@@ -49,8 +49,8 @@ def read_typed(text: str, reading: Reading) -> Topology:
             raise ValueError(f"it gives {name or 'a matrix'} more than once")
         matrix = _typed_matrix(body)
         matrices[name or "ans"] = matrix.T if sum(map(bool, primes)) == 1 else matrix
-    square = [name for name, matrix in matrices.items() if could_be_network(matrix.shape)]
-    return reading.matrix(matrices[reading.pick(square or matrices)])
+    shapes = {name: matrix.shape for name, matrix in matrices.items()}
+    return reading.matrix(matrices[reading.pick_matrix(shapes, len(shapes))])
 
 
 def _octave_variable(block: str) -> Any:
@@ -78,7 +78,10 @@ def _octave_variable(block: str) -> Any:
 def read_octave(text: str, reading: Reading) -> Topology:
     reading.notes.append("Octave's text format")
     pieces = OCTAVE.split(text)
-    variables = dict(zip(pieces[1::2], map(_octave_variable, pieces[2::2]), strict=True))
-    matrices = {name.strip(): value for name, value in variables.items() if value is not None}
-    square = [name for name, matrix in matrices.items() if could_be_network(matrix.shape)]
-    return reading.matrix(batch_first(matrices[reading.pick(square or matrices)], True, reading))
+    names = [name.strip() for name in pieces[1::2]]
+    variables = list(zip(names, map(_octave_variable, pieces[2::2]), strict=True))
+    matrices = {name: value for name, value in variables if value is not None}
+    if len(matrices) < sum(value is not None for _, value in variables):
+        raise ValueError("several matrices in cells or structs share a name; save one on its own")
+    name = reading.pick_matrix({name: x.shape for name, x in matrices.items()}, len(variables))
+    return reading.matrix(batch_first(matrices[name], True, reading))

@@ -6,9 +6,26 @@ from collections.abc import Callable
 import numpy as np
 
 from .._topology import Topology
-from .headers import RECEIVER, TRANSMITTER, label_role, roles, without_role
+from .headers import (
+    RECEIVER,
+    TRANSMITTER,
+    hints_that_rows_transmit,
+    label_role,
+    roles,
+    without_role,
+)
 from .reading import Reading
-from .text import Row, entry, folded, has_words, is_text, number, typed_labels, whole_number
+from .text import (
+    Row,
+    entry,
+    folded,
+    has_words,
+    is_text,
+    number,
+    typed_labels,
+    usual_width,
+    whole_number,
+)
 
 
 def _counts_users(cells: list[str]) -> bool:
@@ -25,18 +42,15 @@ def is_header(rows: list[Row]) -> bool:
     distinct = len(set(side)) == len(side)
     if len(first) < len(rows[1].cells):  # no corner cell
         return distinct and sorted(first) == sorted(side)
-    if len(first) < len(rows):  # no row labels
-        return _counts_users(first)
-    if not first[0] and _counts_users(first[1:]):
+    if _counts_users(first[1:] if not first[0] else first):
         return True
+    if len(first) == len(side):  # one row too many, and no row labels
+        numbered = len({whole_number(cell) for cell in first} - {None}) == len(first)
+        return numbered and all(entry(cell) in (0, 1) for row in rows[1:] for cell in row.cells)
     # A symmetric table also repeats its side, so the corner has to stand out from the diagonal.
     blank_diagonal = rows[1].cells[1:2] == [""]
     odd_corner = is_text(first[0]) or not (first[0] or blank_diagonal)
     return distinct and sorted(first[1:]) == sorted(side) and (odd_corner or _counts_users(side))
-
-
-def usual_width(rows: list[Row]) -> int:
-    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
 
 def _check_widths(rows: list[Row]) -> int:
@@ -60,14 +74,14 @@ def _numbers(rows: list[Row], first: int, width: int, reading: Reading) -> np.nd
     return np.array(values, float).reshape(len(rows), width - first)
 
 
-def _column_order(side: list[str], top: list[str]) -> list[int]:
-    """Which column belongs to each row's user."""
+def _column_order(side: list[str], top: list[str]) -> tuple[list[int], list[str]]:
+    """Which column belongs to each row's user, and the users' labels."""
     spellings: list[Callable[[str], object]] = [str, folded, lambda x: folded(without_role(x))]
     for spell in (*spellings, lambda x: x if whole_number(x) is None else whole_number(x)):
         place = {spell(label): index for index, label in enumerate(top)}
         order = [place.get(spell(label), -1) for label in side]
         if sorted(order) == list(range(len(top))):
-            return order
+            return order, side
     for labels in (side, top):
         label, count = Counter(labels).most_common(1)[0]
         if count > 1:
@@ -76,26 +90,32 @@ def _column_order(side: list[str], top: list[str]) -> list[int]:
     if side in ([str(i + base) for i in range(len(side))] for base in (0, 1)) and all(
         map(is_text, top)
     ):
-        side[:] = top
-        return list(range(len(top)))
+        return list(range(len(top))), top
     stray = next((x for x in side if folded(x) not in map(folded, top)), side[0])
     raise ValueError(f"row {stray!r} has no column of that name")
 
 
-def _rows_transmit(corner: str, side: list[str], top: list[str], reading: Reading) -> bool:
-    """Rows are receivers, unless the labels or a corner such as `tx\\rx` say otherwise."""
-    named = [{label_role(label) for label in labels} for labels in (side, top)]
-    if named in ([{TRANSMITTER}, {RECEIVER}], [{RECEIVER}, {TRANSMITTER}]):
-        return named[0] == {TRANSMITTER}
-    if roles(corner) == [TRANSMITTER] and reading.layout is None:
+def _rows_transmit(
+    corner: str, side: list[str], top: list[str], remarks: str, reading: Reading
+) -> bool:
+    """Rows are receivers, unless the labels or a corner such as `tx/rx` say otherwise."""
+    row_roles, column_roles = ({label_role(label) for label in labels} for labels in (side, top))
+    if row_roles != column_roles and {TRANSMITTER} in (row_roles, column_roles):
+        return row_roles == {TRANSMITTER}
+    if row_roles != column_roles and {RECEIVER} in (row_roles, column_roles):
+        return column_roles == {RECEIVER}
+    if len(roles(corner)) == 2:
+        return roles(corner)[0] == TRANSMITTER
+    by_corner = roles(corner) == [TRANSMITTER]
+    if reading.layout is None and (by_corner or hints_that_rows_transmit(remarks)):
         raise ValueError(
-            f'the corner {corner!r} could name the rows or the columns; pass layout="matrix" '
-            "(--layout), and transpose=True (--transpose) too if the rows are transmitters"
+            f"the {f'corner {corner!r}' if by_corner else 'text above'} suggests that the rows are "
+            'transmitters; pass layout="matrix" (--layout), and if so transpose=True (--transpose)'
         )
-    return roles(corner) == [TRANSMITTER, RECEIVER]
+    return False
 
 
-def read_matrix(rows: list[Row], reading: Reading) -> Topology:
+def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
     reading.notes.append("a matrix")
     top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
     if not rows:
@@ -113,16 +133,16 @@ def read_matrix(rows: list[Row], reading: Reading) -> Topology:
     if len(rows) != users:
         raise ValueError(f"the matrix has {len(rows)} rows but {users} columns")
 
-    labels, rows_transmit = side if named else None, False
+    corner, side = "", side if named else []
     if top is not None:
         corner, top = (top[0], top[1:]) if named and len(top) > users else ("", top)
         if len(top) != users or not all(top):
             raise ValueError(f"the header has {sum(map(bool, top))} labels for {users} columns")
-        if named:
-            rows_transmit = _rows_transmit(corner, side, top, reading)
-            order = _column_order(side, top)
-            if order != sorted(order):
-                reading.notes.append("columns matched to rows by label")
-            values = values[:, order]
-        labels = side if named else top
+    rows_transmit = _rows_transmit(corner, side, top or [], remarks, reading)
+    if top and side:
+        order, side = _column_order(side, top)
+        if order != sorted(order):
+            reading.notes.append("columns matched to rows by label")
+        values = values[:, order]
+    labels = side or top
     return reading.matrix(values, labels and typed_labels(labels), rows_transmit)

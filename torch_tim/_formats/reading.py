@@ -12,8 +12,10 @@ from .._base.limits import within_limit
 from .._topology import Topology
 from .._topology.links import check_gain_rule, check_size
 
-ASK_FOR_THRESHOLD = (
-    "if they are gains in dB, pass threshold_db= (--threshold-db) or margin_db= (--margin-db)"
+ASK_FOR_DIRECTION = "pass directed=True (--directed) or directed=False (--undirected)"
+_ASK_FOR_THRESHOLD = (
+    "if they are gains in dB, pass threshold_db= (--threshold-db) or margin_db= (--margin-db); "
+    "a threshold of 0 keeps every positive weight"
 )
 
 
@@ -48,7 +50,7 @@ class Reading:
         """The one candidate that the file has or the caller names."""
         names = ", ".join(repr(name) for name in list(candidates)[:10])
         if not candidates:
-            raise ValueError("it holds no square numeric matrix")
+            raise ValueError("it holds no square numeric matrix, outside of any cells and structs")
         if self.variable is not None and self.variable not in candidates:
             raise ValueError(f"it has no usable {kind} {self.variable!r}, only {names}")
         if self.variable is None and len(candidates) > 1:
@@ -59,15 +61,20 @@ class Reading:
         self.notes.append(f"{kind} {chosen!r}")
         return chosen
 
+    def pick_matrix(self, shapes: dict[str, tuple[int, ...]], variables: int) -> str:
+        """Pick among the numeric ones of so many `variables`. A lone one need not look square."""
+        square = [name for name, shape in shapes.items() if _could_be_network(shape)]
+        return self.pick(square if variables > 1 else shapes)
+
     def _check_values(self, values: np.ndarray) -> None:
         """`values` are off the diagonal."""
         if not self.has_gains:
             if np.isnan(values).any():
-                raise ValueError(f"some values are missing or NaN; {ASK_FOR_THRESHOLD}")
+                raise ValueError(f"some values are missing or NaN; {_ASK_FOR_THRESHOLD}")
             others = values[(values != 0) & (values != 1)]
             if len(others):
                 raise ValueError(
-                    f"values such as {others[0]:g} are not 0 or 1; {ASK_FOR_THRESHOLD}"
+                    f"values such as {others[0]:g} are not 0 or 1; {_ASK_FOR_THRESHOLD}"
                 )
             return
         finite = values[np.isfinite(values)]
@@ -146,7 +153,7 @@ class Reading:
         return None
 
 
-def could_be_network(shape: tuple[int, ...]) -> bool:
+def _could_be_network(shape: tuple[int, ...]) -> bool:
     """A square matrix or a stack of them. A scalar beside one is a setting, not a network."""
     return len(shape) >= 2 and (shape[0] == shape[1] > 1 or shape[-1] == shape[-2] > 1)
 

@@ -5,6 +5,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections import Counter
 from typing import Any, NamedTuple
 
 from .reading import Reading
@@ -29,6 +30,17 @@ _ENCLOSED = re.compile(r'"[^"]*"|\{.*\}')
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
 
 
 def _guess_encoding(data: bytes) -> str:
@@ -135,15 +147,15 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
-def split_rows(text: str) -> tuple[list[Row], list[str]]:
-    """The rows that are not empty, and the words of the last comment above them."""
+def split_rows(text: str) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the comments above them."""
     lines, declared = text.split("\n"), re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
     if declared:
         lines[0] = ""
     content = [line for line in lines if line.strip() and not _is_comment(line)]
     if not content:
         raise ValueError("it holds no data")
-    comments = [line for line in lines[: lines.index(content[0])] if line.strip()]
+    comments = "\n".join(lines[: lines.index(content[0])])
     lines = ["" if _is_comment(line) else line for line in lines]
     mark = declared[1] if declared else _delimiter(content)
     if mark in (None, " "):
@@ -158,5 +170,4 @@ def split_rows(text: str) -> tuple[list[Row], list[str]]:
             rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
         except csv.Error as error:
             raise ValueError(f"line {reader.line_num}: {error}") from None
-    hint = re.findall(r"[^\s,;#%/]+", comments[-1]) if comments else []
-    return [row for row in rows if any(row.cells)], hint
+    return [row for row in rows if any(row.cells)], comments

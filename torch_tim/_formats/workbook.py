@@ -48,9 +48,9 @@ def read_workbook(data: bytes, reading: Reading) -> Topology:
         readable = []
         for name in tables:
             with contextlib.suppress(ValueError):
-                read_table(sheets[name], [], copy.deepcopy(reading))
+                read_table(sheets[name], "", copy.deepcopy(reading))
                 readable.append(name)
         # A damaged network beside a sound one must not lose by default, so only small sheets do.
         longest = max((len(sheets[name]) for name in readable), default=0)
         tables = [x for x in tables if x in readable or len(sheets[x]) >= longest - 1]
-    return read_table(sheets[reading.pick(tables, "sheet")], [], reading)
+    return read_table(sheets[reading.pick(tables, "sheet")], "", reading)
