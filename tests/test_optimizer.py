@@ -37,7 +37,7 @@ def symmetric(size):
 
 
 @pytest.mark.parametrize("scale", [1, 1e8, 1e-8])
-@pytest.mark.parametrize("shape", [(9, 6, 3), (4, 7, 1), (5, 3, 3)])
+@pytest.mark.parametrize("shape", [(9, 6, 3), (4, 7, 1), (5, 3, 3), (3, 5, 3), (4, 4, 4)])
 def test_batch_of_truncated_svds(shape, scale):
     point, loss, best = svd_problem(shape)
     optimizer = run([point], lambda: scale * loss())
@@ -113,6 +113,55 @@ def test_hyperbolic_midpoint_and_hessian(manifold):
 
     run([point], loss, steps=20)
     assert_close(loss(), manifold.dist(*ends) ** 2 / 2, rtol=0, atol=1e-8)
+
+
+def test_a_batch_on_the_poincare_ball():
+    ball, targets = geoopt.PoincareBall().double(), 0.2 * torch.randn(20, 3, dtype=F64)
+    point = geoopt.ManifoldParameter(0.2 * torch.randn(20, 3, dtype=F64), ball)
+    assert run([point], lambda: ball.dist2(point, targets), steps=20).converged.all()
+    assert (point - targets).abs().max() < 1e-6
+
+
+def rosenbrock(x):
+    return (1 - x[0]) ** 2 + 100 * (x[1] - x[0] ** 2) ** 2
+
+
+class Opaque(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx, x):
+        ctx.gradient = torch.autograd.functional.jacobian(rosenbrock, x.detach())
+        return rosenbrock(x)
+
+    @staticmethod
+    def backward(ctx, incoming):
+        return incoming * ctx.gradient
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        Opaque.apply,
+        lambda x: rosenbrock(60 * torch.nn.functional.hardsigmoid(x / 10) - 30),
+    ],
+)
+def test_losses_whose_graph_has_no_second_derivative(loss):
+    x = torch.tensor([-1.2, 1.0], dtype=F64, requires_grad=True)
+    assert run([x], lambda: loss(x)).loss < 1e-10
+
+
+def test_sparse_gradients_and_a_large_parameter_beside_a_small_one():
+    table = torch.nn.Embedding(2, 1, sparse=True, dtype=F64)
+    assert run(table.parameters(), lambda: rosenbrock(table(torch.arange(2))[:, 0])).loss < 1e-10
+    x, y = torch.tensor([-1.2, 1.0], requires_grad=True), torch.tensor(1e6, requires_grad=True)
+    assert run([x, y], lambda: rosenbrock(x) + (y - 1e6) ** 2).loss < 1e-8
+
+
+@pytest.mark.parametrize("dtype", [F64, torch.float32])
+@pytest.mark.parametrize("shape", [(9, 6, 3), (5, 3, 3)])
+def test_a_start_at_the_minimum_converges(shape, dtype):
+    point, loss, _ = svd_problem(shape, dtype=dtype)
+    run([point], loss, tolerance=0)
+    assert run([point], loss, steps=30).converged.all()
 
 
 def test_groups_mix_manifold_plain_unused_and_frozen_parameters():

@@ -48,13 +48,13 @@ def _check_strengths(strengths: Tensor) -> None:
 def _soft_leakage(point: Tensor, strengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     shape = square_shape("the link strengths", strengths.shape)
     U, V = _factors(point, shape)
-    if not strengths.is_sparse:
+    if strengths.layout == torch.strided:
         strengths = strengths.masked_fill(torch.eye(shape[-1], device=U.device).bool(), 0)
         _check_strengths(strengths)
         return U, V, (strengths * (U @ V.mT).square()).sum((-2, -1))
     if U.shape[:-1] != shape:
         raise ValueError(f"sparse strengths need the point's batch shape, got {shape[:-1]}")
-    strengths = strengths.coalesce()
+    strengths = (strengths if strengths.is_sparse else strengths.to_sparse_coo()).coalesce()
     ends = sparse_ends(strengths.indices(), shape)
     values = strengths.values().masked_fill(ends[0] == ends[1], 0)
     _check_strengths(values)
@@ -66,7 +66,7 @@ def _terms(point: Tensor, topology: Any) -> tuple[Tensor, Tensor, Tensor, Tensor
     if getattr(getattr(topology, "dtype", None), "kind", None) == "f" and hasattr(topology, "flat"):
         topology = as_tensor("the link strengths", topology)
     if isinstance(topology, Tensor) and topology.is_floating_point():
-        return *_soft_leakage(point, topology.to(point)), None
+        return *_soft_leakage(point, topology.to(point.device, point.dtype)), None
     topology = as_topology(topology)
     U, V = _factors(point, (*topology.batch_shape, topology.users))
     if topology.device != U.device:
@@ -92,7 +92,7 @@ class AdmissionObjective(torch.nn.Module):
           + rho * sum over users of w (lam X[i, i]**2 - sqrt(X[i, i]**2 + eps**2))
 
     Call it with a point `(..., 2 K, rank)` and a topology. A floating-point `(..., K, K)` tensor,
-    dense or sparse COO, may stand in for the topology and gives link strengths s in [0, 1].
+    dense or sparse, may stand in for the topology and gives link strengths s in [0, 1].
     `weights` `(..., K)` gives w. The loss is differentiable in all three.
     """
 

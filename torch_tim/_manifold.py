@@ -102,7 +102,7 @@ class FixedRankQuotient(geoopt.Manifold):
 
     def _frame(self, x: Tensor, egrad: Tensor) -> "_Frame":
         """What `RiemannianTrustRegion` uses in place of the methods above, for speed."""
-        return _Frame(self, x, egrad)
+        return (_OpenFrame if self.rank == min(self.rows, self.cols) else _Frame)(self, x, egrad)
 
     def _check_shape(self, shape: tuple[int, ...], name: str) -> tuple[bool, str | None]:
         expected = (self.rows + self.cols, self.rank)
@@ -211,3 +211,23 @@ class _Frame:
         roots = values.sqrt().unsqueeze(-2)
         point[lopsided] = _stack(basis_u @ left * roots, basis_v @ right.mT * roots)
         return point
+
+
+class _OpenFrame(_Frame):
+    """At full rank X may be any matrix, and moving only the taller factor is flat in X.
+
+    Horizontal steps move both factors alike, so a singular value that has to change sign would
+    only creep toward zero.
+    """
+
+    def lift(self, covector: Tensor) -> Tensor:
+        top, bottom = self._raise(covector)
+        if self.heights[0] >= self.heights[1]:
+            return _stack(top, torch.zeros_like(bottom))
+        return _stack(torch.zeros_like(top), bottom)
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return ehess
+
+    def retract(self, step: Tensor) -> Tensor:
+        return self.point + step

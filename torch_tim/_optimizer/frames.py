@@ -4,6 +4,7 @@ A frame chooses how it stores residuals: as tangent vectors, or as covectors whe
 the metric in every inner product.
 """
 
+from functools import partial
 from typing import Any, Protocol
 
 import torch
@@ -70,7 +71,8 @@ class _General:
         return self.manifold.proju(self.point, residual)
 
     def pair(self, vector: Tensor, residual: Tensor) -> Tensor:
-        return self.manifold.inner(self.point, vector, residual)
+        # Without keepdim, the stereographic models broadcast a batch against itself.
+        return self.manifold.inner(self.point, vector, residual, keepdim=True)
 
     def retract(self, step: Tensor) -> Tensor:
         return self.manifold.retr(self.point, step)
@@ -79,7 +81,7 @@ class _General:
         if hasattr(self.manifold, "ehess2rhess"):
             return self.manifold.ehess2rhess(self.point, self.egrad, ehess, vector)
         # Differentiate the gradient field, and add the Koszul term from autograd of the metric.
-        gradient, inner = self.residual, self.manifold.inner
+        gradient, inner = self.residual, partial(self.manifold.inner, keepdim=True)
         with torch.enable_grad():
             x = self.point.detach().requires_grad_()
             probe = torch.zeros_like(x, requires_grad=True)

@@ -29,11 +29,24 @@ def _refusing_data_parallel() -> Iterator[None]:
         yield
 
 
+def _has_custom_node(loss: Tensor) -> bool:
+    """A custom backward may cut the graph without a word, and pass for a linear function."""
+    pending, seen = [loss.grad_fn], set()
+    while pending:
+        node = pending.pop()
+        if isinstance(node, torch.autograd.function.BackwardCFunction):
+            return True
+        if node is not None and node not in seen:
+            seen.add(node)
+            pending += [following for following, _ in node.next_functions]
+    return False
+
+
 class QuadraticModel:
     """Loss, gradient and Hessian products, with one value for each independent problem.
 
     Products come from autograd. Where the closure has freed its graph by calling `backward()`, or
-    an operation has no second derivative, they come from differences of gradients.
+    an operation may have no second derivative, they come from differences of gradients.
     """
 
     def __init__(self, closure: Callable[[], Any], parameters: Sequence[Tensor]) -> None:
@@ -93,7 +106,8 @@ class QuadraticModel:
                 create_graph=create_graph,
                 allow_unused=True,
             )
-        self._has_graph = create_graph and not called_backward
+        sparse = any(gradient is not None and gradient.is_sparse for gradient in gradients)
+        self._has_graph = create_graph and not (called_backward or sparse or _has_custom_node(loss))
         return loss.detach(), [g.to_dense() if g is not None else None for g in gradients]
 
     def move_to(self, point: Vector) -> None:
@@ -109,7 +123,7 @@ class QuadraticModel:
             curved = [i for i, gradient in enumerate(self._gradients) if gradient.requires_grad]
             if not curved:
                 return [torch.zeros_like(part) for part in vector]
-            with contextlib.suppress(NotImplementedError):
+            try:
                 return torch.autograd.grad(
                     [self._gradients[i] for i in curved],
                     self.parameters,
@@ -117,6 +131,9 @@ class QuadraticModel:
                     retain_graph=True,
                     materialize_grads=True,
                 )
+            except RuntimeError as error:
+                if "not implemented" not in str(error):
+                    raise
         size, length = self.length(self.point), self.length(vector)
         spacing = math.sqrt(self.rounding) * torch.where(size > 0, size, 1)
         spacing = torch.where(length > 0, spacing / length, 1)
@@ -148,6 +165,13 @@ class QuadraticModel:
     def length(self, vector: Vector) -> Tensor:
         """The Euclidean norm."""
         return self._total([part.square() for part in vector]).sqrt()
+
+    def is_negligible(self, step: Vector) -> Tensor:
+        """Whether the step is within rounding error of every parameter."""
+        limits = [4 * self.rounding * self.length([part]) for part in self.point]
+        return torch.stack([self.length([x]) <= y for x, y in zip(step, limits, strict=True)]).all(
+            0
+        )
 
     def _total(self, terms: Vector) -> Tensor:
         first, *others = (term.unsqueeze(-1).flatten(len(self.shape)).sum(-1) for term in terms)

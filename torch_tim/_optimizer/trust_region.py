@@ -151,13 +151,14 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
             model.move_to(model.choose(accepted, trial, model.point))
 
             settled = ~at_edge & (promised <= 4 * model.rounding * loss.abs())
-            negligible = model.length(step) <= 4 * model.rounding * model.length(model.point)
-            collapsed = radius < math.sqrt(model.rounding) * first_radius
-            negligible |= at_edge & collapsed & (promised <= noise)
-            # A loss that is zero at its minimum ends in rejected steps of the size of rounding.
-            stalled = negligible & at_edge & (norm > math.sqrt(model.rounding) * first_norm)
-            status = torch.where(active & (settled | negligible), Status.AT_PRECISION, status)
-            status = torch.where(active & stalled, Status.STALLED, status)
+            collapsed = at_edge & (radius < math.sqrt(model.rounding) * first_radius)
+            stuck = model.is_negligible(step) & ~(loss - trial_loss > promised / 4 + noise)
+            ended = active & (settled | stuck | (collapsed & (promised <= noise)))
+            # It has converged if the gradient has fallen, or if a full Newton step is too small.
+            scale = torch.maximum(first_norm, loss.abs() / model.length(model.point).clamp(min=1))
+            critical = (norm <= model.rounding**0.3 * scale) | (stuck & ~at_edge & (promised > 0))
+            verdict = torch.where(critical, Status.AT_PRECISION, Status.STALLED)
+            status = torch.where(ended, verdict, status)
 
             grown = (2 * radius).clamp(max=max_radius or 1e6 * first_radius)
             radius = torch.where(active & at_edge & (ratio > 0.75), grown, radius)

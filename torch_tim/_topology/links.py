@@ -42,6 +42,8 @@ def as_tensor(name: str, values: Any) -> Tensor:
         if dtype.itemsize > 8 or (dtype.kind == "u" and dtype.itemsize > 1):
             dtype = np.dtype(np.float64 if dtype.kind == "f" else np.int64)
         values = torch.from_numpy(np.require(array, dtype, ["C", "W"]))
+    if values.layout != torch.strided:
+        raise TypeError(f"{name} must be dense, got {values.layout}")
     if values.is_complex():
         raise TypeError(f"{name} must be real, got {values.dtype}")
     return values
