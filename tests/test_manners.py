@@ -123,6 +123,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "entries in a dense matrix": "wide.mask",
         "entries in the precoders": "tim.admit(wide, 1000)",
         "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
+        "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
         "bytes in a file": "tim.load_topology('huge.csv')",
     }

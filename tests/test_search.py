@@ -146,6 +146,32 @@ def test_min_gain_is_honoured(users, links, min_gain):
     assert (result.count >= tim.admit(networks, 3, "coloring").count).all()
 
 
+def test_a_shuffled_even_ring_takes_two_plain_slots():
+    order = np.random.permutation(1000)
+    edges = np.stack([order, np.roll(order, 1)])
+    result = tim.admit(tim.Topology.from_edges(np.hstack([edges, edges[::-1]]), 1000), 2)
+    assert result.count == 1000 and result.worst_gain == 1
+
+
+def test_weights_that_strain_rounding():
+    for heavy in (0.3, 0.7, 1e5):
+        assert tim.admit(np.ones((300, 300)), 1, weights=[heavy] + [0.1] * 299).optimal
+    network = tim.Topology.random(60, 400, seed=0)
+    mild, extreme = (tim.admit(network, 3, "coloring", [w] + [1] * 59) for w in (1e3, 1e12))
+    assert extreme.admitted[0] and extreme.count >= mild.count - 1
+    assert tim.admit(network, 3, weights=np.logspace(-300, 280, 60), effort=0.1).verified
+
+
+def test_parts_that_get_no_table_in_time_are_still_served():
+    edges = tim.Topology.random(16, 100, batch=200, seed=0).edge_index
+    union = tim.Topology.from_edges(edges, 3200)
+    hurried = tim.admit(union, 3, time_limit=1e-3)
+    assert (
+        hurried.verified
+        and 1200 < hurried.count <= tim.admit(union, 3).count <= hurried.upper_bound
+    )
+
+
 def test_a_ring_of_three_gets_the_best_possible_gain():
     assert tim.admit(rows("001 100 010"), 2).gain.tolist() == pytest.approx([3**0.5 / 2] * 3)
 

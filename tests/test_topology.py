@@ -99,6 +99,12 @@ def test_from_gains():
     )
 
 
+def test_eight_bit_gains_do_not_wrap_around():
+    gains = np.array([[-100, -120], [-120, -100]], np.int8)
+    for rule in ({"margin_db": 40}, {"threshold_db": -130}):
+        assert tim.Topology.from_gains(gains, **rule).links == 2
+
+
 def test_d2d_follows_its_model():
     layout = tim.d2d_layout(200, seed=0, shadowing_db=0)
     distance = torch.cdist(layout.receivers, layout.transmitters).clamp(min=1)

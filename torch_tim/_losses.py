@@ -74,7 +74,7 @@ def _terms(point: Tensor, topology: Any) -> tuple[Tensor, Tensor, Tensor, Tensor
     if topology.users <= _DENSE_USERS:
         leakage = (_small_mask(topology, U.dtype) * (U @ V.mT).square()).sum((-2, -1))
     else:
-        leakage = _link_sum(U, V, topology._expand(U.shape[:-2]).edge_index)
+        leakage = _link_sum(U, V, topology._expand(U.shape[:-2])._links.edge_index)
     return U, V, leakage, topology._links.present
 
 

@@ -123,7 +123,7 @@ def _by_completion(
         **{k: keywords[k] for k in keywords.keys() & {"lam", "rho", "eps"}}
     )
     test, bounds = FeasibilityTest(check, request.rank, options, solver), _bounds(request)
-    networks = topology._take(topology._members().flatten())
+    networks = topology._flat()
     seconds = None if options.time_limit is None else options.time_limit * request.networks
 
     if seconds is not None:  # compile before the clock starts

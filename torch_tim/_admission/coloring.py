@@ -15,7 +15,8 @@ def random_state(rng: np.random.Generator) -> np.ndarray:
 
 def sweep_count(part: Part, effort: float) -> int:
     """Long on small parts, where it is as good as exact. Large ones get a few hundred sweeps."""
-    return math.ceil(effort * max(300, min(300 * part.users, 20_000, 2e7 / part.users)))
+    cost = max(part.users, len(part.hears.others) / 30)
+    return math.ceil(effort * max(300, min(300 * part.users, 20_000, 2e7 / cost)))
 
 
 def cooling(part: Part, sweeps: int, hottest: float, share: float) -> Iterator[tuple[float, int]]:

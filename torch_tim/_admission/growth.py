@@ -127,7 +127,7 @@ def raise_gains(part: Part, effort: float, rng: np.random.Generator) -> None:
     if not admitted.any() or gains(part.scheme)[admitted].min() == 1:
         return
     part.respond(part.scheme)
-    if not affordable_work(part, effort):
+    if part.stop[0] or not affordable_work(part, effort):
         return
     walk = _Walk(part, rng)
     for floor, pull in ((0.5, 0.03), (0.7, 0.01), (0.85, 0.01), (1.0, 0.003), (1.0, 0.001)):

@@ -1,7 +1,9 @@
 """The stages that a part too large for tables goes through."""
 
 import enum
+import itertools
 import time
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._kernels.adjacency import adjacency
 from .._kernels.coloring import greedy_colors
-from .._kernels.packing import packing_loss
+from .._kernels.packing import pack_triangles
 from .._kernels.threads import deadline
 from .coloring import color, first_fit
 from .growth import affordable_work, grow, raise_gains
@@ -30,11 +32,10 @@ class Stage(enum.IntEnum):
 def bound(part: Part) -> None:
     """Lower the part's bound by a packing of triangular sets."""
     degree = np.diff(part.hears.indptr) + np.diff(part.heard_by.indptr)
-    losses = [
-        packing_loss(part.hears, part.heard_by, seeds, part.weights.copy(), part.rank)
-        for seeds in (np.argsort(degree, kind="stable"), np.argsort(-degree, kind="stable"))
-    ]
-    part.bound = min(part.bound, part.weights.sum() - max(losses))
+    for order in (degree, -degree):
+        seeds, left = np.argsort(order, kind="stable"), part.weights.copy()
+        yielded = pack_triangles(part.hears, part.heard_by, seeds, left, part.rank, part.stop)
+        part.bound = min(part.bound, yielded + left.sum())
 
 
 def _decide_rank_two(part: Part, serve: bool) -> None:
@@ -45,36 +46,52 @@ def _decide_rank_two(part: Part, serve: bool) -> None:
     count, merged = connected_components(scipy.sparse.coo_array(merges, (part.users,) * 2))
     ends = merged[np.stack([transmitters, receivers])].astype(np.int64)
     if (ends[0] == ends[1]).any():
-        part.bound = min(part.bound, part.weights.sum() - part.weights.min())
+        part.bound = min(part.bound, np.sort(part.weights)[1:].sum())
     elif serve:
         conflicts = adjacency(ends.ravel(), ends[::-1].ravel(), count)
         colors = greedy_colors(*conflicts, np.argsort(-np.diff(conflicts.indptr), kind="stable"))
         angles = np.pi * colors[merged] / (colors.max() + 1)
         scheme = np.zeros_like(part.scheme)
-        scheme[1] = np.stack([np.cos(angles), np.sin(angles)], 1) if colors.max() > 1 else 0
+        scheme[1] = np.stack([np.cos(angles), np.sin(angles)], 1)
+        scheme[abs(scheme) < 1e-15] = 0  # so that two directions are plain slots
         part.offer(part.respond(scheme))
 
 
 def _round(
-    part: Part,
-    colors: np.ndarray,
-    last: Stage,
-    everyone: bool,
-    effort: float,
-    options: Options,
-    index: int,
-) -> None:
-    aligning = last > Stage.COLORING and part.rank > 1  # at rank 1 every scheme is a colouring
-    work = affordable_work(part, effort) if aligning and last == Stage.GROWTH else 0
-    share = 0.15 if work else 0.5 if aligning else 1.0
+    part: Part, colors: np.ndarray, stages: set[Stage], everyone: bool, options: Options, index: int
+) -> set[Stage]:
+    """Run `stages`, and return those that are worth running again."""
+    effort = options.effort
+    work = affordable_work(part, effort) if Stage.GROWTH in stages else 0
+    share = 0.15 if work else 0.5 if Stage.LOCAL_COLORING in stages else 1.0
     if not part.finished:
         color(part, colors, effort, options.stream(index, 0), share)
-    if aligning and part.rank == 2 and index == 0 and not part.finished:
-        _decide_rank_two(part, serve=True)
-    if aligning and not part.finished:
+    if Stage.LOCAL_COLORING in stages and not part.finished:
+        before = part.weight
+        if part.rank == 2 and index == 0:
+            _decide_rank_two(part, serve=True)
         color_locally(part, colors, effort, options.stream(index, 1), share)
+        if part.weight == before and not work:  # with growth, its time hardly counts
+            stages = stages - {Stage.LOCAL_COLORING}
     if work and not part.finished:
         grow(part, work, everyone, options.stream(index, 2), 1 - 2 * share)
+    return stages
+
+
+def _rounds_until(
+    end: float, part: Part, stages: set[Stage], everyone: bool, options: Options
+) -> None:
+    """Triple the effort each round. A cooling cut short is worth little, so each is made to fit."""
+    colors, left = first_fit(part), end - time.monotonic()
+    effort = min(options.effort, max(left, 1e-3) / (2e-5 * part.users))
+    with deadline(part.stop, left):
+        for index in itertools.count():
+            started = time.monotonic()
+            stages = _round(part, colors, stages, everyone, replace(options, effort=effort), index)
+            if part.finished:
+                break
+            now = time.monotonic()
+            effort *= max(0.5, min(3, 0.9 * (end - now) / (now - started + 1e-9)))
 
 
 def search_part(
@@ -83,28 +100,23 @@ def search_part(
     everyone: bool,
     options: Options,
     seconds: float | None,
-    spare_stop: np.ndarray,
+    stops: np.ndarray,
 ) -> None:
-    """Search up to stage `last`. Given `seconds`, go on in rounds of doubling effort."""
-    started, effort = time.monotonic(), options.effort
-    bound(part)
+    """Search up to stage `last`. Bounding, searching and raising gains each have one of `stops`."""
+    started, part.stop = time.monotonic(), stops[0]
+    with deadline(part.stop, seconds and seconds * (1 if last == Stage.BOUND else 0.15)):
+        bound(part)
     if part.rank == 2:
         _decide_rank_two(part, serve=False)
-    if last == Stage.BOUND or (everyone and part.bound < part.weights.sum() - part.slack):
+    if last == Stage.BOUND or (everyone and part.bound < part.users):
         return
-    colors = first_fit(part)
+    stages, part.stop = {x for x in Stage if x <= last and part.can_align}, stops[1]
     if seconds is None:
-        _round(part, colors, last, everyone, effort, options, 0)
+        _round(part, first_fit(part), stages, everyone, options, 0)
     else:
-        # A cooling that is cut short is worth little, so the first round is made to fit.
-        effort = min(effort, max(seconds, 1e-3) / (2e-5 * part.users))
-        with deadline(part.stop, started + 0.95 * seconds - time.monotonic()):
-            index = 0
-            while not part.finished:
-                _round(part, colors, last, everyone, effort * 2 ** min(index, 30), options, index)
-                index += 1
+        _rounds_until(started + 0.95 * seconds, part, stages, everyone, options)
     if last > Stage.COLORING:
-        part.stop = spare_stop
+        part.stop = stops[2]
         left = None if seconds is None else started + seconds + 0.02 - time.monotonic()
         with deadline(part.stop, left):
-            raise_gains(part, effort * (last == Stage.GROWTH), options.stream(0, 3))
+            raise_gains(part, options.effort * (last == Stage.GROWTH), options.stream(0, 3))

@@ -11,14 +11,16 @@ from .._kernels.responses import best_responses
 
 
 class Part:
-    """Its links, its weights scaled to a mean of 1, and the best scheme so far."""
+    """Its links, its weights scaled to a median of 1, and the best scheme so far."""
 
     def __init__(
         self, hears: Adjacency, weights: np.ndarray, rank: int, min_gain: float, stop: np.ndarray
     ) -> None:
         self.hears, self.rank, self.min_gain, self.stop = hears, rank, min_gain, stop
-        self.users, self.unit = len(weights), weights.mean()
-        self.weights = weights / self.unit
+        # The extremes are kept within a range in which ratios stay finite.
+        self.users, self.unit = len(weights), max(np.median(weights), 1e-100 * weights.max())
+        self.weights = np.maximum(weights / self.unit, 1e-100)
+        self.slack = 2e-15 * self.weights.sum()  # differences below this are rounding
         self.scheme = np.zeros((2, self.users, rank))  # decoders, then precoders
         self.weight, self.bound = 0.0, float(self.weights.sum())
         self.report: Callable[[float], None] = lambda fraction: None
@@ -50,9 +52,9 @@ class Part:
         return self.scheme[1].any(1)
 
     @property
-    def slack(self) -> float:
-        """Differences of weight below this are rounding."""
-        return 1e-13 * self.users
+    def can_align(self) -> bool:
+        """At rank 1 every scheme is a colouring. At a high one, projections take too long."""
+        return self.rank > 1 and (self.rank <= 8 or len(self.hears.others) * self.rank**2 <= 2e8)
 
     @property
     def finished(self) -> bool:
@@ -62,7 +64,7 @@ class Part:
         """Keep a leak-free scheme, less its users of too low a gain, if it is strictly heavier."""
         served = gains(scheme) >= self.min_gain
         weight = float(self.weights[served].sum())
-        better = self.weight + self.slack < weight <= self.bound + self.slack
+        better = self.weight + self.slack < weight <= self.bound * (1 + 1e-9)
         if better:
             self.scheme, self.weight = scheme * served[:, None], weight
         return better

@@ -27,7 +27,7 @@ class Options:
             raise ValueError(f"min_gain cannot exceed 1, got {min_gain}")
         return cls(
             float(min_gain),
-            arguments.positive("effort", effort),
+            within_limit("effort", arguments.positive("effort", effort)),
             None if time_limit is None else arguments.positive("time_limit", time_limit),
             arguments.integer("seed", seed),
         )

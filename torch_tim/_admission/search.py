@@ -30,7 +30,7 @@ class _Search:
         self.request, self.options, self.started = request, request.options, time.monotonic()
         self.last, self.everyone, self.weights = last, everyone, request.weights.ravel()
         total, active = len(self.weights), self.weights > 0
-        ends = request.topology.edge_index.cpu().contiguous().numpy()
+        ends = request.topology._links.edge_index.cpu().contiguous().numpy()
         self.links = adjacency(ends[1], ends[0], total), adjacency(ends[0], ends[1], total)
         self.easy = set_aside(*self.links, active, request.rank)
         self.parts = split_parts(*self.links, active, self.weights)
@@ -57,13 +57,19 @@ class _Search:
         longest = small_codes.longest_cycle(self.options.min_gain, _SMALL)
         settings = goal, small_codes.cycle_codes(_SMALL), longest
 
+        stop, seconds = new_flags(), self._seconds_left()
+
         def solve(first: int, last: int) -> None:
-            small_codes.solve_by_tables(self.parts, chosen[first:last], *settings, *self.results)
+            batch = chosen[first:last]
+            batch = batch[self.sizes[batch] <= _TINY] if stop[0] else batch
+            small_codes.solve_by_tables(self.parts, batch, *settings, *self.results)
             self.request.progress.advance(
                 (last - first) * self.request.networks / len(self.sizes) / 2
             )
 
-        in_chunks(solve, len(chosen), 2e-8 * 2.0 ** self.sizes[chosen].max(), new_flags())
+        # Parts that get no table in time keep an infinite bound, and are treated as large.
+        with deadline(stop, seconds and seconds * self.request.networks / 3):
+            in_chunks(solve, len(chosen), 2e-8 * 2.0 ** self.sizes[chosen].max(), stop)
 
     def _subsets_of(self, chosen: np.ndarray, effort: float, draw: int, stop: np.ndarray) -> None:
         seed = self.options.stream(draw).integers(2**63, dtype=np.uint64)
@@ -82,10 +88,11 @@ class _Search:
         covered = self.request.networks * (self.sizes <= _SMALL).mean()
 
         def solve(first: int, last: int) -> None:
-            self._subsets_of(chosen[first:last], effort, 0, stop)
+            if not stop[0]:
+                self._subsets_of(chosen[first:last], effort, 0, stop)
             self.request.progress.advance((last - first) * covered / len(chosen) / 2)
 
-        with deadline(stop, seconds and seconds * self.request.networks):
+        with deadline(stop, seconds and seconds * self.request.networks * 0.9):
             in_chunks(solve, len(chosen), 1e-6 * 2.0 ** self.sizes[chosen].max() * effort, stop)
 
     def _unsettled(self) -> np.ndarray:
@@ -114,7 +121,7 @@ class _Search:
         part.bound, part.report = min(part.bound, self.bounds[index] / part.unit), report
         if self.achieved[index]:
             part.offer(self.scheme[:, users])
-        search_part(part, self.last, self.everyone, self.options, seconds, stops[1])
+        search_part(part, self.last, self.everyone, self.options, seconds, stops)
         self.bounds[index] = part.bound * part.unit
         if self.last > Stage.BOUND:
             self.scheme[:, users] = part.scheme
@@ -126,7 +133,7 @@ class _Search:
             return
         chosen = chosen[np.argsort(-self.sizes[chosen], kind="stable")]
         shares, limit = self._shares(chosen), self._seconds_left()
-        stops = new_flags(2 * len(chosen)).reshape(-1, 2, 1)
+        stops = new_flags(3 * len(chosen)).reshape(-1, 3, 1)
         began: dict[int, float] = {}
 
         def solve(turn: int) -> None:
@@ -142,6 +149,8 @@ class _Search:
         small, bounded = self.sizes <= _SMALL, self.sizes <= _BOUNDED
         self._by_tables(np.flatnonzero(small), min(int(self.last), small_codes.CYCLES))
         self._by_tables(np.flatnonzero(bounded & ~small), small_codes.BOUND)
+        bounded = np.isfinite(self.bounds)
+        small &= bounded
         if self.last == Stage.BOUND:
             slow = ~bounded
         elif self.last < Stage.GROWTH:

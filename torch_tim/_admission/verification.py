@@ -43,7 +43,7 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
         sound = (abs(length_u - 1) <= 1e-9) & (abs(length_v - 1) <= 1e-9) & (gain >= min_gain)
         sound &= topology.present.cpu().numpy().ravel()
 
-        leakage, edges = np.zeros(len(U)), topology.edge_index.cpu().numpy()
+        leakage, edges = np.zeros(len(U)), topology._links.edge_index.cpu().numpy()
         step = _CHUNK // max(U.shape[1], 1)
         for first in range(0, edges.shape[1], step):
             transmitters, receivers = edges[:, first : first + step]

@@ -1,5 +1,9 @@
 """The sizes past which the package refuses, before it allocates anything large."""
 
+from typing import TypeVar
+
+Number = TypeVar("Number", int, float)
+
 LIMITS = {
     "users": 10_000_000,
     "links": 100_000_000,
@@ -9,12 +13,13 @@ LIMITS = {
     "entries in a dense matrix": 2**30,
     "entries in the precoders": 2**28,
     "users in an exhaustive search": 16,
+    "effort": 1_000_000,
     "users in a layout": 10_000,
     "bytes in a file": 2**31,
 }
 
 
-def within_limit(name: str, value: int) -> int:
+def within_limit(name: str, value: Number) -> Number:
     if value > LIMITS[name]:
         raise ValueError(f"{name}: {value:,} is past the limit of {LIMITS[name]:,}")
     return value

@@ -113,7 +113,7 @@ def _given(source: Any, position: int) -> tuple[str, Topology]:
         name, topology = os.path.basename(source), load_topology(source)
     else:
         name, topology = f"topology {position}", Topology(source)
-    return name, topology._take(topology._members().flatten()).to("cpu")
+    return name, topology._flat().to("cpu")
 
 
 def _digest(topology: Topology) -> str:

@@ -61,4 +61,4 @@ def strip_margins(rows: list[Row], reading: Reading) -> tuple[list[Row], str]:
         start += 1
     if start:
         reading.notes.append(f"a title above line {rows[start].line}")
-    return _trim(rows[start:]), "\n".join(" ".join(row.cells) for row in rows[:start])
+    return _trim(rows[start:]), "\n".join(", ".join(row.cells) for row in rows[:start])

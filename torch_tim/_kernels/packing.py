@@ -4,6 +4,7 @@ import numpy as np
 
 from .adjacency import Adjacency
 from .compiler import inner, kernel
+from .intrinsics import is_set
 
 _LOOKAHEAD = 16
 
@@ -45,32 +46,37 @@ def _triangular_set(
 
 
 @kernel
-def packing_loss(
-    hears: Adjacency, heard_by: Adjacency, seeds: np.ndarray, left: np.ndarray, rank: int
+def pack_triangles(
+    hears: Adjacency,
+    heard_by: Adjacency,
+    seeds: np.ndarray,
+    left: np.ndarray,
+    rank: int,
+    stop: np.ndarray,
 ) -> float:
-    """Weight that every scheme must leave out, found from `seeds` and taken off `left`.
+    """Move weight from `left` into sets grown from `seeds`, and return the most that those yield.
 
-    A triangular set admits at most `rank` users. Let each of its users stake at most t of its
-    weight: then all but `rank * t` of the stakes are lost. No weight is staked twice.
+    A triangular set admits at most `rank` users. If each of its users stakes at most t of its
+    weight, it yields at most `rank * t`. So no scheme weighs more than the result plus `left`.
     """
     users = len(left)
     depth, pool = np.zeros(users, np.int64), np.empty(users, np.int64)
     found = np.empty(users, np.int64)
-    loss, stamp = 0.0, 0
+    yielded, stamp, patience = 0.0, 0, 10 * (len(hears.others) + users)
     for seed in seeds:
-        while left[seed] > 0:
+        while left[seed] > 0 and patience > 0 and not is_set(stop):
             size = _triangular_set((hears, heard_by), seed, left, depth, pool, found, stamp)
             stamp += size + 1
             if size <= rank:
+                # On a dense network, failing from every seed would take cubic time.
+                patience -= size * (hears.indptr[seed + 1] - hears.indptr[seed])
                 break
             for place in range(rank + 1):  # move the heaviest to the front
                 for other in range(place + 1, size):
                     if left[found[other]] > left[found[place]]:
                         found[place], found[other] = found[other], found[place]
             cap = left[found[rank]]
-            loss -= rank * cap
+            yielded += rank * cap
             for user in found[:size]:
-                stake = min(left[user], cap)
-                left[user] -= stake
-                loss += stake
-    return loss
+                left[user] -= min(left[user], cap)
+    return yielded

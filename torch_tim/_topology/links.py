@@ -212,6 +212,7 @@ def from_gains(gains_db: Any, threshold_db: float | None, margin_db: float | Non
     gains = as_tensor("gains_db", gains_db).detach()
     square_shape("gains_db", gains.shape)
     within_limit("entries in a dense matrix", gains.numel())
+    gains = gains if gains.is_floating_point() else gains.double()  # small integers wrap around
     if gains.isnan().any():
         where = tuple(gains.isnan().nonzero()[0].tolist())
         raise ValueError(f"gains_db holds NaN at {where}; use -inf where nothing is heard")

@@ -93,12 +93,12 @@ class Topology:
 
     @property
     def device(self) -> torch.device:
-        return self.edge_index.device
+        return self._links.edge_index.device
 
     @property
     def edge_index(self) -> Tensor:
         """Transmitters over receivers. In a batch, user i of member b is `b * users + i`."""
-        return self._links.edge_index
+        return self._links.edge_index.clone()  # the kernels trust the original's indices
 
     @property
     def links(self) -> Tensor:
@@ -128,7 +128,7 @@ class Topology:
         total = math.prod(self._links.shape)
         within_limit("entries in a dense matrix", total * self.users)
         mask = torch.zeros(total, self.users, dtype=torch.bool, device=self.device)
-        mask[self.edge_index[1], self.edge_index[0] % max(self.users, 1)] = True
+        mask[self._links.edge_index[1], self._links.edge_index[0] % max(self.users, 1)] = True
         return mask.view(*self._links.shape, self.users)
 
     def split(self, streams: int) -> "Topology":
@@ -153,7 +153,7 @@ class Topology:
 
     def transpose(self) -> "Topology":
         """The network with every link reversed."""
-        transmitters, receivers = self.edge_index
+        transmitters, receivers = self._links.edge_index
         edges = _links.canonical(receivers, transmitters, math.prod(self._links.shape))
         return Topology(self._links._replace(edge_index=edges))
 
@@ -166,7 +166,7 @@ class Topology:
                 f"got {keep.dtype} of shape {tuple(keep.shape)}"
             )
         present = self.present & keep.to(self.device)
-        edges = self.edge_index[:, present.flatten()[self.edge_index].all(0)]
+        edges = self._links.edge_index[:, present.flatten()[self._links.edge_index].all(0)]
         return Topology(self._links._replace(edge_index=edges, present=present))
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> "Topology":
@@ -181,11 +181,11 @@ class Topology:
         """PyTorch Geometric's `Data`, or a flat `Batch` of them. Padding is left out."""
         pyg = require("torch_geometric.data")
         if self.batch_shape:
-            members = self._take(torch.arange(self.batch_shape.numel()))
+            members = self._flat()
             return pyg.Batch.from_data_list([members[i].to_pyg() for i in range(len(members))])
         present, labels = self.present, self._links.labels
         data = pyg.Data(
-            edge_index=(present.cumsum(0) - 1)[self.edge_index], num_nodes=int(present.sum())
+            edge_index=(present.cumsum(0) - 1)[self._links.edge_index], num_nodes=int(present.sum())
         )
         if labels is not None:
             data.user_labels = labels[present.cpu().numpy()].tolist()
@@ -206,7 +206,7 @@ class Topology:
 
     def __repr__(self) -> str:
         batch = f", batch={tuple(self.batch_shape)}" if self.batch_shape else ""
-        return f"Topology(users={self.users}, links={self.edge_index.shape[1]}{batch})"
+        return f"Topology(users={self.users}, links={self._links.edge_index.shape[1]}{batch})"
 
     def _members(self, index: Any = None) -> Tensor:
         """The flat numbers of the members that `index` picks, or of all."""
@@ -217,7 +217,7 @@ class Topology:
 
     def _first_links(self) -> Tensor:
         starts = torch.arange(self.batch_shape.numel() + 1, device=self.device) * self.users
-        return torch.searchsorted(self.edge_index[1].contiguous(), starts)
+        return torch.searchsorted(self._links.edge_index[1].contiguous(), starts)
 
     def _take(self, members: Tensor) -> "Topology":
         """The batch that has these flat member numbers, in their shape."""
@@ -237,6 +237,10 @@ class Topology:
         if positions is not None:
             positions = positions.reshape(count, self.users, 2)[members]
         return Topology(Links(edges, shape, present, labels, positions))
+
+    def _flat(self) -> "Topology":
+        """The same members along one batch axis."""
+        return self if len(self.batch_shape) == 1 else self._take(self._members().flatten())
 
     def _expand(self, batch_shape: Sequence[int]) -> "Topology":
         if self.batch_shape == tuple(batch_shape):
