@@ -76,6 +76,14 @@ def adam(factors: tim.LowRankFactors, loss: torch.nn.Module, networks: tim.Topol
         schedule.step()
 
 
+def peer_count(mask: np.ndarray, rank: int) -> float:
+    """The peer now and then meets a singular Gram matrix. That counts toward its speed."""
+    try:
+        return len(pymanopt_admission.admit(mask, rank))
+    except np.linalg.LinAlgError:
+        return np.nan
+
+
 def peers(quick: bool) -> None:
     masks, ranks = (MASKS[:2], [7]) if quick else (MASKS, range(1, 8))
     sample = masks[:1] if quick else masks[:40]  # the pymanopt peer would take half an hour on all
@@ -85,7 +93,7 @@ def peers(quick: bool) -> None:
         return lambda rank: tim.admit(masks, rank, **keywords)
 
     runs: dict[str, Callable[[int], Any]] = {
-        "pymanopt, residual test": lambda r: [len(pymanopt_admission.admit(x, r)) for x in sample],
+        "pymanopt, residual test": lambda r: [peer_count(x, r) for x in sample],
         "CP-SAT colouring": lambda r: [cp_sat_coloring.most_colored(x, r) for x in masks],
         "RiemannianAdam, verified": partial(
             paper_pipeline.admitted_counts, tim.Topology(masks), fit=adam
@@ -113,7 +121,7 @@ def peers(quick: bool) -> None:
         speeds.append(np.size(results) / seconds)
         ratios = [f"{speeds[-1] / peer:,.{3 if speeds[-1] < peer else 1}f}" for peer in speeds[:2]]
         ratios += [""] * (2 - len(ratios))
-        tables.row(name, f"{speeds[-1]:,.1f}", *ratios, f"{np.mean(results):.2f}", *shares)
+        tables.row(name, f"{speeds[-1]:,.1f}", *ratios, f"{np.nanmean(results):.2f}", *shares)
 
 
 def batches(quick: bool) -> None:

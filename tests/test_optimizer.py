@@ -43,6 +43,7 @@ def test_batch_of_truncated_svds(shape, scale):
     optimizer = run([point], lambda: scale * loss())
     assert_close(loss(), best, rtol=0, atol=1e-8)
     assert optimizer.converged.tolist() == [True] * 5
+    assert (optimizer.gradient_norm < 1e-5 * scale).all()
 
 
 @pytest.mark.parametrize("reduce", [torch.sum, torch.clone, lambda x: x.sum().item()])

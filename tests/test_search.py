@@ -73,7 +73,7 @@ def test_weights_against_brute_force(links):
 
 
 def test_weights_on_a_larger_network():
-    networks, weights = tim.Topology.random(40, 300, batch=4), np.random.lognormal(size=(4, 40))
+    networks, weights = tim.Topology.random(40, 300, batch=4), torch.randn(4, 40).exp()
     result, slots = (tim.admit(networks, 3, method, weights) for method in ("auto", "coloring"))
     assert_sound(result, networks.mask)
     assert (result.weight >= slots.weight).all() and result.weight.sum() > 1.01 * slots.weight.sum()

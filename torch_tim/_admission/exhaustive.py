@@ -12,7 +12,7 @@ from .completion import FeasibilityTest, orthogonal_scheme
 from .paper import places
 
 _TABLE_ENTRIES = 2**20
-_EXACT_TRIES = 8  # a true solution is missed from about one start in five
+_EXACT_TRIES = 8  # one start may miss a true solution, and the bounds leave few false sets
 
 
 def exhaustive(

@@ -73,13 +73,11 @@ class _Search:
 
     def _subsets_of(self, chosen: np.ndarray, effort: float, draw: int, stop: np.ndarray) -> None:
         seed = self.options.stream(draw).integers(2**63, dtype=np.uint64)
-        settings = (
-            self.options.min_gain,
-            self.everyone,
-            math.ceil(min(_ROUNDS * effort, 1e12)),
-            seed,
+        # The margin covers verification's rounding of the same gain.
+        min_gain, rounds = self.options.min_gain + 1e-12, math.ceil(min(_ROUNDS * effort, 1e12))
+        search_subsets(
+            self.parts, chosen, min_gain, self.everyone, rounds, seed, *self.results, stop
         )
-        search_subsets(self.parts, chosen, *settings, *self.results, stop)
 
     def _by_subsets(self, chosen: np.ndarray) -> None:
         if not len(chosen):
@@ -168,6 +166,8 @@ def search(request: Request, last: Stage, everyone: bool = False) -> tuple[np.nd
 
     With `everyone`, which takes no weights, a scheme that leaves a user out is not sought.
     """
+    if request.options.min_gain > 1 - 1e-9:  # only plain slots reach that despite rounding
+        last = min(last, Stage.COLORING)
     if request.options.time_limit is not None:
         warm_up(last)
     state = _Search(request, last, everyone)
