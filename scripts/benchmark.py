@@ -30,13 +30,13 @@ MASKS = np.load(REFERENCE / "eight_users.npz")["mask"]
 
 # Each runs in a process of its own, so that peak memory and compile time are its alone.
 SCALE = """
-import resource, torch_tim as tim
+import torch_tim as tim
 tim.admit(tim.Topology.random(40, 300, seed=0), 4)
 network = tim.Topology.random({users}, 6 * {users}, seed=0)
 started = time.perf_counter()
 result = tim.admit(network, 4)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-peak *= 1 if sys.platform == "darwin" else 1024
+# Linux only. getrusage would report the parent's peak.
+peak = 1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 out = [time.perf_counter() - started, int(result.count), bool(result.verified), peak / 2**30]
 """
 STARTUP = """
@@ -153,13 +153,11 @@ def profile(quick: bool) -> None:
     steps = {
         "Mask to edge list": ["from_dense"],
         "Reductions": ["adjacency", "set_aside", "split_parts", "serve_easy"],
-        "Subset tables and closed forms": ["by_tables"],
-        "Riemannian solves": ["by_subsets"],
+        "Subset tables and closed forms": ["_by_tables"],
+        "Riemannian solves": ["_by_subsets"],
         "Verification": ["verify"],
     }
-    shares = {
-        name: sum(times.get(x, 0) for x in parts) / times["admit"] for name, parts in steps.items()
-    }
+    shares = {name: sum(times[x] for x in parts) / times["admit"] for name, parts in steps.items()}
     tables.heading(*shares, "The rest")
     tables.row(*(f"{share:.0%}" for share in (*shares.values(), 1 - sum(shares.values()))))
 
