@@ -321,3 +321,10 @@ def test_fuzzed_text_gives_a_topology_or_a_value_error(load):
         with contextlib.suppress(ValueError):
             read += isinstance(load(bytes(data), **options), tim.Topology)
     assert 300 < read < 5000
+
+
+def test_a_damaged_compressed_mat_file_is_refused(load):
+    whole = (INPUTS / "sparse_v7.mat").read_bytes()
+    for at in range(140, 220):
+        with pytest.raises(ValueError, match="MATLAB"):
+            load(whole[:at] + bytes([whole[at] ^ 0x5A]) + whole[at + 1 :])

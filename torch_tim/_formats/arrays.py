@@ -2,6 +2,7 @@
 
 import io
 import math
+import zlib
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._topology import Topology
 from .._topology.links import check_size
 from .reading import Reading, batch_first
 
+_COMPRESSED = 15  # the tag of a compressed variable in a MAT file
 _LABELS = ("labels", "names")
 _NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
 
@@ -54,12 +56,20 @@ def read_archive(data: bytes, reading: Reading) -> Topology:
 
 
 def _check_whole(data: bytes) -> None:
-    """SciPy skips a variable that is cut short, and a second candidate with it."""
+    """SciPy skips a variable that is cut short, and may crash on one that fails its checksum."""
     order: Literal["little", "big"] = "little" if data[126:128] == b"IM" else "big"
-    end = 128
+    end = 128 if data.startswith(b"MATLAB") else len(data)  # version 4 has no such structure
     while end < len(data):
-        end += 8 + int.from_bytes(data[end + 4 : end + 8], order)
-    if data.startswith(b"MATLAB") and end != len(data):
+        kind, size = (int.from_bytes(data[at : at + 4], order) for at in (end, end + 4))
+        start, end = end + 8, end + 8 + size
+        if kind == _COMPRESSED and end <= len(data):
+            inflater, inflated = zlib.decompressobj(), 0
+            for at in range(start, end, 2**16):
+                inflated += len(inflater.decompress(data[at : min(at + 2**16, end)]))
+                within_limit("bytes in a file", inflated)
+            if not inflater.eof:
+                raise ValueError("a variable is damaged")
+    if end != len(data):
         raise ValueError("it is cut short")
 
 
