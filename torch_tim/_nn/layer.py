@@ -9,6 +9,7 @@ from .._admission.admit import WEIGHTED_METHODS, admit
 from .._admission.request import Options
 from .._admission.results import Admission
 from .._base import arguments
+from .._base.processes import process_rank
 from .._topology import Topology, as_topology
 from .._topology.datasets import derived_seed
 
@@ -94,9 +95,7 @@ class AdmissionLayer(torch.nn.Module):
         if self.seed is None:
             return int(torch.randint(2**62, ()))
         self.draws += 1
-        distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
-        process = torch.distributed.get_rank() if distributed else 0
-        return derived_seed(self.seed, process, int(self.draws))
+        return derived_seed(self.seed, process_rank(), int(self.draws))
 
     def _estimate(self, topology: Topology, weights: Tensor, incoming: Tensor, seed: int) -> Tensor:
         generator = torch.Generator().manual_seed(seed)

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .._base.processes import in_process_group
 from .frames import frame_at
 
 Vector = list[Tensor]  # one tensor for each parameter
@@ -24,7 +25,7 @@ def _refusing_data_parallel() -> Iterator[None]:
             )
 
     with contextlib.ExitStack() as stack:
-        if torch.distributed.is_available() and torch.distributed.is_initialized():
+        if in_process_group():
             stack.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(refuse))
         yield
 

@@ -9,11 +9,18 @@ import torch
 from torch.utils.data import Dataset, IterableDataset, get_worker_info
 
 from .._base import arguments
+from .._base.processes import process_rank
 
 
 def derived_seed(*key: int) -> int:
     """A seed that is independent of the seeds from any other key of the same length."""
     return int(np.random.SeedSequence(key).generate_state(1, np.uint64)[0] >> np.uint64(1))
+
+
+def _checked(draw: Callable[..., Any]) -> Callable[..., Any]:
+    if not callable(draw):
+        raise TypeError(f"draw must be a function of seed=, got {draw!r}")
+    return draw
 
 
 class TopologyDataset(Dataset[Any]):
@@ -24,9 +31,7 @@ class TopologyDataset(Dataset[Any]):
     """
 
     def __init__(self, draw: Callable[..., Any], size: int, seed: int = 0) -> None:
-        if not callable(draw):
-            raise TypeError(f"draw must be a function of seed=, got {draw!r}")
-        self.draw = draw
+        self.draw = _checked(draw)
         self.size, self.seed = arguments.integer("size", size), arguments.integer("seed", seed)
 
     def __len__(self) -> int:
@@ -43,9 +48,7 @@ class TopologyStream(IterableDataset[Any]):
     """
 
     def __init__(self, draw: Callable[..., Any], size: int | None = None, seed: int = 0) -> None:
-        if not callable(draw):
-            raise TypeError(f"draw must be a function of seed=, got {draw!r}")
-        self.draw, self.seed = draw, arguments.integer("seed", seed)
+        self.draw, self.seed = _checked(draw), arguments.integer("seed", seed)
         self.size = None if size is None else arguments.integer("size", size)
         # Shared, so that set_epoch reaches persistent workers.
         self._epoch = torch.zeros((), dtype=torch.long).share_memory_()
@@ -54,17 +57,13 @@ class TopologyStream(IterableDataset[Any]):
     def set_epoch(self, epoch: int) -> None:
         self._epoch.fill_(arguments.integer("epoch", epoch))
 
-    def _rank(self) -> int:
-        distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
-        return torch.distributed.get_rank() if distributed else self._parent_rank
-
     def __getstate__(self) -> dict[str, Any]:
         # A spawned worker is outside the process group and cannot ask for the rank.
-        return {**self.__dict__, "_parent_rank": self._rank()}
+        return {**self.__dict__, "_parent_rank": process_rank(self._parent_rank)}
 
     def __iter__(self) -> Iterator[Any]:
         worker = get_worker_info()
         first, stride = (worker.id, worker.num_workers) if worker else (0, 1)
-        key = (1, self.seed, self._rank(), int(self._epoch))
+        key = (1, self.seed, process_rank(self._parent_rank), int(self._epoch))
         for index in itertools.islice(itertools.count(), first, self.size, stride):
             yield self.draw(seed=derived_seed(*key, index))
