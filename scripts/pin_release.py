@@ -1,0 +1,154 @@
+"""Store a sample of all that a user can keep, and list every public name, argument and flag.
+
+Run it at a release, with a new folder under `tests/data/releases`. The tests open every folder
+there with today's code, so they hold each later release to this one.
+"""
+
+import argparse
+import inspect
+import json
+import re
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import torch_tim as tim
+
+SWEEP: dict[str, Any] = {"ranks": [2, 3], "methods": ["coloring"], "trials": 6, "chunk_size": 3}
+_PROTOCOLS = ("__init__", "__len__", "__getitem__", "__iter__")
+
+
+def parameters(function: Any) -> list[list[str | None]]:
+    return [
+        [x.name, x.kind.name, None if x.default is x.empty else repr(x.default)]
+        for x in inspect.signature(function).parameters.values()
+    ]
+
+
+def names() -> dict[str, Any]:
+    """The parameters of each public function and method, and None for any other attribute."""
+    found: dict[str, Any] = {}
+    for name in tim.__all__:
+        item = getattr(tim, name)
+        found[name] = None if inspect.isclass(item) else parameters(item)
+        for owner in item.__mro__[::-1] if inspect.isclass(item) else ():
+            for key in vars(owner) if owner.__module__.startswith("torch_tim") else ():
+                if not key.startswith("_") or key in _PROTOCOLS:
+                    member = getattr(item, key)
+                    is_method = inspect.isfunction(member) or inspect.ismethod(member)
+                    found[f"{name}.{key}"] = parameters(member) if is_method else None
+    return found
+
+
+def flags() -> dict[str, list[str]]:
+    def usage(*command: str) -> str:
+        program = [sys.executable, "-m", "torch_tim", *command, "--help"]
+        return subprocess.check_output(program, text=True)
+
+    def listed(text: str) -> list[str]:
+        entries = re.findall(r"^  (-.*?)(?:  |$)", text, re.MULTILINE)
+        return sorted(re.findall(r"--[a-z-]+", " ".join(entries)))
+
+    commands = ["", *re.findall(r"^    ([a-z][a-z-]+)", usage(), re.MULTILINE)]
+    return {command: listed(usage(*command.split())) for command in commands}
+
+
+def objects() -> dict[str, Any]:
+    """One of each kind, with every optional part filled in and the stateful ones under way."""
+    ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]], "abc", [[0, 0], [1, 0], [0, 1]])
+    padded = tim.collate([ring, tim.Topology.random(6, 18, seed=0)])
+    admission = tim.admit(padded, 2, weights=torch.arange(1.0, 7.0))
+    factors, objective = tim.LowRankFactors(6, 2, 2, seed=0), tim.AdmissionObjective(0.4, 0.02, 0.1)
+    optimizer = tim.RiemannianTrustRegion(factors.parameters(), tolerance=1e-9, max_radius=20)
+    for _ in range(3):
+        optimizer.step(lambda: objective(factors(), padded))
+    layer = tim.AdmissionLayer(2, sigma=0.7, samples=8, seed=5, min_gain=0.2, effort=0.5)
+    layer(torch.ones(2, 6, requires_grad=True), padded)
+    scheduler = tim.ProportionalFairScheduler(padded, 2, "coloring", horizon=50)
+    for _ in range(7):
+        scheduler.step()
+    stream = tim.TopologyStream(partial(tim.d2d_layout, 4), size=2, seed=3)
+    stream.set_epoch(2)
+    return {
+        "ring": ring,
+        "padded": padded,
+        "admission": admission,
+        "min_rank": tim.min_rank(padded),
+        "verification": tim.verify(padded, admission.precoders, admission.decoders),
+        "layout": tim.d2d_layout(5, batch=2, seed=0),
+        "manifold": tim.FixedRankQuotient(5, 4, 2),
+        "factors": factors,
+        "optimizer": optimizer,
+        "status": tim.Status.AT_PRECISION,
+        "objective": objective,
+        "completion": tim.LRMCLoss(0.1),
+        "layer": layer,
+        "scheduler": scheduler,
+        "dataset": tim.TopologyDataset(partial(tim.Topology.random, 5, 9), size=3, seed=1),
+        "stream": stream,
+        "names": {name: getattr(tim, name) for name in tim.__all__},
+    }
+
+
+def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
+    """An object's public attributes, as tensors and plain values that load without the package."""
+    if isinstance(item, tim.Topology):
+        names = ("mask", "labels", "present", "positions")
+    elif isinstance(item, tim.Admission | tim.MinRank):
+        names = tuple(vars(item))
+    elif isinstance(item, tuple):
+        names = getattr(item, "_fields", ())
+    return {name: contents(getattr(item, name)) for name in names} if names else item
+
+
+def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
+    """What the objects hold, and what they do next."""
+    names = ("ring", "padded", "admission", "min_rank", "verification", "layout")
+    facts = {name: contents(kept[name]) for name in names}
+    factors, optimizer, padded = kept["factors"], kept["optimizer"], kept["padded"]
+    facts["optimizer"] = contents(optimizer, ("status", "loss", "gradient_norm"))
+    facts["completion"] = kept["completion"](factors(), padded).detach()
+    for _ in range(2):
+        optimizer.step(lambda: kept["objective"](factors(), padded))
+    U, V = factors.manifold.unpack_tensor(factors().detach())
+    facts["X"] = U @ V.mT
+    weights = torch.linspace(1, 2, 12).view(2, 6).requires_grad_()
+    (kept["layer"](weights, padded) * torch.arange(6)).sum().backward()
+    facts["gradient"] = weights.grad
+    facts["frames"] = [kept["scheduler"].step().count for _ in range(3)]
+    facts["throughput"] = kept["scheduler"].throughput
+    facts["draws"] = [contents(x) for x in (kept["dataset"][2], *kept["stream"])]
+    facts["shown"] = [repr(kept[name]) for name in ("manifold", "status", "layer", "objective")]
+    return facts
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args(argv).folder
+    folder.mkdir(parents=True)
+    listed = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in names().items()]
+    (folder / "names.json").write_text("{\n" + ",\n".join(listed) + "\n}\n")
+    (folder / "flags.json").write_text(json.dumps(flags()) + "\n")
+
+    kept = objects()
+    torch.save(kept, folder / "objects.pt")
+    stateful = ("factors", "optimizer", "layer", "scheduler")
+    torch.save({name: kept[name].state_dict() for name in stateful}, folder / "state_dicts.pt")
+    for name in ("admission", "min_rank"):
+        for suffix in ("npz", "json", "mat", "csv"):
+            kept[name].save(folder / f"{name}.{suffix}")
+    torch.save(behaviour(kept), folder / "behaviour.pt")
+
+    tim.sweep(folder / "sweep", **SWEEP)
+    (folder / "sweep" / "results.csv").rename(folder / "finished_sweep.csv")
+    for chunk in sorted((folder / "sweep" / "chunks").iterdir())[2:]:
+        chunk.unlink()
+
+
+if __name__ == "__main__":
+    main()

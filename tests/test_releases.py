@@ -1,0 +1,97 @@
+"""Programs written against a release keep working, and what it stored opens whole."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pin_release
+import pytest
+import scipy.io
+import torch
+from support import DATA
+
+import torch_tim as tim
+
+pytestmark = pytest.mark.parametrize(
+    "release", sorted((DATA / "releases").iterdir()), ids=lambda path: path.name
+)
+
+
+def assert_holds(found, expected):
+    """`found` has all that `expected` has. It may have more keys."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    elif isinstance(expected, torch.Tensor):
+        torch.testing.assert_close(found, expected)
+    else:
+        assert found == expected
+
+
+def test_every_name_and_argument_is_still_there(release):
+    today = pin_release.names()
+    for name, released in json.loads((release / "names.json").read_text()).items():
+        assert name in today
+        if released is None:
+            continue
+        positional = [x for x in released if x[1] != "KEYWORD_ONLY"]
+        assert today[name][: len(positional)] == positional, name
+        defaults = {key: default for key, _, default in today[name]}
+        assert defaults.items() >= {key: default for key, _, default in released}.items(), name
+        added = defaults.keys() - {key for key, _, _ in released}
+        assert all(defaults[key] is not None for key in added), f"{name} needs more arguments"
+
+
+def test_every_flag_is_still_there(release):
+    today = pin_release.flags()
+    for command, flags in json.loads((release / "flags.json").read_text()).items():
+        assert set(flags) <= set(today[command])
+
+
+def test_saved_objects_open_whole_and_carry_on(release):
+    kept = torch.load(release / "objects.pt", weights_only=False)
+    assert all(item is getattr(tim, name) for name, item in kept["names"].items())
+    assert_holds(pin_release.behaviour(kept), torch.load(release / "behaviour.pt"))
+
+
+def test_state_dicts_resume(release):
+    kept = pin_release.objects()
+    kept["factors"] = tim.LowRankFactors(6, 2, 2, seed=9)
+    kept["optimizer"] = tim.RiemannianTrustRegion(kept["factors"].parameters())
+    kept["layer"](torch.ones(2, 6, requires_grad=True), kept["padded"])
+    kept["scheduler"].step()
+    for name, state in torch.load(release / "state_dicts.pt").items():
+        kept[name].load_state_dict(state)
+    found, expected = pin_release.behaviour(kept), torch.load(release / "behaviour.pt")
+    for key in ("optimizer", "X", "gradient", "frames", "throughput"):
+        assert_holds(found[key], expected[key])
+
+
+@pytest.mark.parametrize("name", ["admission", "min_rank"])
+def test_results_open_whole_and_export_as_they_did(release, name, tmp_path):
+    result = tim.load_result(release / f"{name}.npz")
+    assert_holds(pin_release.contents(result), torch.load(release / "behaviour.pt")[name])
+    for suffix in ("npz", "json", "mat", "csv"):
+        result.save(tmp_path / f"{name}.{suffix}")
+    old, new = release / name, tmp_path / name
+    for suffix in (".json", ".csv"):
+        assert new.with_suffix(suffix).read_text() == old.with_suffix(suffix).read_text()
+    for suffix, read in ((".npz", np.load), (".mat", scipy.io.loadmat)):
+        written, stored = (dict(read(path.with_suffix(suffix))) for path in (new, old))
+        for key in stored.keys() - {"__header__"}:
+            assert repr(written[key]) == repr(stored[key]), key
+
+
+def test_a_half_finished_sweep_resumes(release, tmp_path):
+    folder = shutil.copytree(release / "sweep", tmp_path / "sweep")
+    before = {path: path.read_bytes() for path in folder.glob("chunks/*")}
+    tim.sweep(folder, **pin_release.SWEEP)
+    found, expected = (
+        [row[:-1] for row in csv.reader(path.read_text().splitlines())]  # all but the seconds
+        for path in (folder / "results.csv", release / "finished_sweep.csv")
+    )
+    assert found == expected and all(path.read_bytes() == x for path, x in before.items())
