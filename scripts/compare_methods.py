@@ -1,4 +1,4 @@
-"""Users admitted on the reference networks by each method, and by each stage of the default."""
+"""Users admitted on the reference networks by each method."""
 
 import argparse
 import time
@@ -9,10 +9,6 @@ import numpy as np
 import tables
 
 import torch_tim as tim
-from torch_tim._admission.large_search import Stage
-from torch_tim._admission.request import Options, Request
-from torch_tim._admission.search import search
-from torch_tim._base.progress import Progress
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
 FAMILIES = ["eight_users", "eight_users_sparse", "random_30", "random_60", "random_100"]
@@ -29,11 +25,6 @@ def timed(networks: tim.Topology, run: Callable[[], tim.Admission]) -> tuple[tim
     return result, f"{result.count.double().mean():.2f} ({shown})"
 
 
-def without_growth(networks: tim.Topology, rank: int) -> float:
-    request = Request(networks, rank, None, Options(), Progress(False, ""))
-    return search(request, Stage.LOCAL_COLORING)[0][1].any(-1).sum() / len(networks)
-
-
 def compare(family: str, time_limit: float) -> None:
     data = np.load(REFERENCE / f"{family}.npz")
     networks, rank = tim.Topology(data["mask"]), int(data["rank"]) if "rank" in data else 3
@@ -45,7 +36,6 @@ def compare(family: str, time_limit: float) -> None:
         rank,
         timed(networks, lambda: tim.admit(networks, rank, "paper"))[1],
         timed(networks, lambda: tim.admit(networks, rank, "coloring"))[1],
-        f"{without_growth(networks, rank):.2f}",
         default_cell,
         f"{tim.admit(networks, rank, time_limit=limit).count.double().mean():.2f}",
         f"{known.mean():.2f}",
@@ -61,7 +51,7 @@ def main(argv: list[str] | None = None) -> None:
     options = parser.parse_args(argv)
     for method in ("paper", "auto"):  # load the kernels
         tim.admit(tim.Topology.random(20, 150, seed=0), 3, method, time_limit=0.1)
-    names = ("Paper", "Colouring", "+ closed forms", "+ Riemannian = default", "With time limit")
+    names = ("Paper", "Colouring", "Default", "With time limit")
     tables.heading("Networks", "Rank", *names, "Reference", "Bound", "Worst gain")
     for family in options.families:
         compare(family, options.time_limit)

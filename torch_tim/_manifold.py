@@ -9,12 +9,14 @@ from torch import Tensor
 
 from ._base import arguments
 from ._base.geoopt import geoopt
+from ._base.naming import public
 
 
 def _sym(square: Tensor) -> Tensor:
     return (square + square.mT) / 2
 
 
+@public
 class FixedRankQuotient(geoopt.Manifold):
     """The `rows` x `cols` matrices X = U V^T of rank `rank`.
 
@@ -100,7 +102,7 @@ class FixedRankQuotient(geoopt.Manifold):
     def extra_repr(self) -> str:
         return f"rows={self.rows}, cols={self.cols}, rank={self.rank}"
 
-    def _frame(self, x: Tensor, egrad: Tensor) -> "_Frame":
+    def trust_region_frame(self, x: Tensor, egrad: Tensor) -> "_Frame":
         """What `RiemannianTrustRegion` uses in place of the methods above, for speed."""
         return (_OpenFrame if self.rank == min(self.rows, self.cols) else _Frame)(self, x, egrad)
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ._admission.results import Result, check_result
 from ._base.atomic import atomic_write
 from ._base.extras import require
+from ._base.naming import public
+from ._results.results import Result, check_result
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
 _LABELLED_USERS, _DRAWN_LINKS, _DRAWN_ROWS, _SPRING_USERS = 40, 6000, 1000, 1500
@@ -50,6 +51,7 @@ def _places(result: Result) -> np.ndarray:
     return np.stack([points.real, points.imag], 1)
 
 
+@public
 def plot_network(result: Result, ax: Any = None) -> Any:
     """Draw admitted and refused users and their links, on a map if the topology has positions."""
     ax, result = _axes(result, ax), result.to("cpu")
@@ -104,6 +106,7 @@ def plot_network(result: Result, ax: Any = None) -> Any:
     return ax
 
 
+@public
 def plot_matrix(result: Result, ax: Any = None) -> Any:
     """Draw |X| for the admitted users. A small one has a cross on each link, where X must be 0.
 

@@ -20,6 +20,10 @@ class Progress:
             with self._lock:
                 self._bar.update(max(0, min(amount, self._bar.total - self._bar.n)))
 
+    def reach(self, amount: float) -> None:
+        if self._bar is not None:
+            self.advance(amount - self._bar.n)
+
     def __enter__(self) -> "Progress":
         return self
 

@@ -9,18 +9,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._admission.admit import admit
-from .._admission.export import members, summary
-from .._admission.min_rank import min_rank
-from .._admission.results import MinRank, Result
-from .._admission.storage import load_result, writer_for
-from .._admission.verification import MAX_LEAKAGE, verify
 from .._experiments.reproduce import reproduce
 from .._experiments.sweep import sweep
 from .._formats.load import read_file
 from .._formats.reading import Reading
 from .._plots import image_format, save_overview
-from .._topology import Topology
+from .._problem.tolerances import MAX_LEAKAGE
+from .._results.export import members, summary
+from .._results.loading import load_result
+from .._results.results import MinRank, Result
+from .._results.saving import writer_for
+from .._results.verification import verify
+from .._solve.admit import admit
+from .._solve.min_rank import min_rank
+from .._topology import Topology, links_of
 from . import report
 
 _EXAMPLE = Path(__file__).parents[1] / "example.csv"
@@ -100,9 +102,8 @@ def _min_rank(arguments: Namespace) -> int:
 
 def _matching_order(scheme: Result, topology: Topology) -> Any:
     """Where the two have the same labels, those say who is who. Otherwise position does."""
-    if any(
-        x._links.labels is None or x._links.labels.ndim > 1 for x in (scheme.topology, topology)
-    ):
+    named = (links_of(side).labels for side in (scheme.topology, topology))
+    if any(labels is None or labels.ndim > 1 for labels in named):
         return slice(None)
     place = {str(label): user for user, label in enumerate(scheme.labels)}
     order = [place.get(str(label), -1) for label in topology.labels]

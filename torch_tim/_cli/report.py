@@ -3,8 +3,8 @@
 from fractions import Fraction
 from typing import Any
 
-from .._admission.export import summary
-from .._admission.results import Admission, MinRank, Result
+from .._results.export import summary
+from .._results.results import Admission, MinRank, Result
 
 _LISTED = 60
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import torch
 
-from .._admission.admit import admit
 from .._base import arguments
 from .._base.limits import within_limit
 from .._formats.load import load_topology
-from .._topology import Topology, collate
+from .._solve.admit import admit
+from .._topology import Topology, collate, flat
 from .._topology.datasets import derived_seed
 from .._topology.layouts import cellular_layout, d2d_layout, wyner_layout
 
@@ -113,7 +113,7 @@ def _given(source: Any, position: int) -> tuple[str, Topology]:
         name, topology = os.path.basename(source), load_topology(source)
     else:
         name, topology = f"topology {position}", Topology(source)
-    return name, topology._flat().to("cpu")
+    return name, flat(topology).to("cpu")
 
 
 def _digest(topology: Topology) -> str:

@@ -4,12 +4,14 @@ import contextlib
 import os
 from typing import Any
 
+from .._base.naming import public
 from .._base.progress import Progress
 from .cluster import run_on_cluster
 from .folder import SweepFolder
 from .grid import Row, plan, run_chunk
 
 
+@public
 def sweep(
     output: str | os.PathLike[str],
     *,

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from .._admission.storage import MARKER, stored_topology
 from .._base.arrays import Archive, parsing, read_npy
 from .._base.extras import require
 from .._base.limits import within_limit
+from .._results.storage import MARKER, stored_topology
 from .._topology import Topology
 from .._topology.links import check_size
 from .reading import Reading, batch_first

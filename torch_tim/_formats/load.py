@@ -13,7 +13,8 @@ import torch
 
 from .._base.arrays import parsing
 from .._base.limits import within_limit
-from .._topology import Topology
+from .._base.naming import public
+from .._topology import Topology, links_of
 from .._topology.links import canonical
 from . import arrays, dimacs, graphs, matlab_text
 from .reading import Reading
@@ -86,12 +87,13 @@ def read_file(path: str | os.PathLike[str], reading: Reading, transpose: bool) -
         reading.notes.append("every link goes both ways")
         ends = torch.cat([topology.edge_index, topology.edge_index.flip(0)], 1)
         edges = canonical(ends[0], ends[1], topology.present.numel())
-        topology = Topology(topology._links._replace(edge_index=edges))
+        topology = Topology(links_of(topology)._replace(edge_index=edges))
     if transpose:
         reading.notes.append("then transposed")
     return topology.transpose() if transpose else topology
 
 
+@public
 def load_topology(
     path: str | os.PathLike[str],
     users: int | None = None,

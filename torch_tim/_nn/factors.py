@@ -8,10 +8,12 @@ from torch import Tensor
 from .._base import arguments
 from .._base.geoopt import geoopt
 from .._base.limits import within_limit
+from .._base.naming import public
 from .._manifold import FixedRankQuotient
 from .._topology.links import check_size
 
 
+@public
 class LowRankFactors(torch.nn.Module):
     """Decoders U and precoders V of `users` users, as one parameter on `FixedRankQuotient`.
 
@@ -43,12 +45,12 @@ class LowRankFactors(torch.nn.Module):
     def forward(self) -> Tensor:
         return self.point
 
-    # `load_state_dict(assign=True)` and some device moves leave a plain Parameter behind.
+    # Loading and conversions may leave a plain Parameter behind. It is changed back in place,
+    # because an optimizer may hold it.
 
     def _restore_manifold(self) -> None:
         if not isinstance(self.point, geoopt.ManifoldParameter):
-            trainable = self.point.requires_grad
-            self.point = geoopt.ManifoldParameter(self.point.detach(), self.manifold, trainable)
+            self.point.__class__, self.point.manifold = geoopt.ManifoldParameter, self.manifold
 
     def _load_from_state_dict(self, *args: Any, **keywords: Any) -> None:
         super()._load_from_state_dict(*args, **keywords)

@@ -5,17 +5,21 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._admission.admit import WEIGHTED_METHODS, admit
-from .._admission.request import Options
-from .._admission.results import Admission
 from .._base import arguments
+from .._base.budget import checked_effort
+from .._base.naming import public
 from .._base.processes import process_rank
+from .._problem.request import checked_min_gain
+from .._results.results import Admission
+from .._solve.admit import admit
+from .._solve.methods import WEIGHTED_METHODS
 from .._topology import Topology, as_topology
 from .._topology.datasets import derived_seed
 
 _USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
 
+@public
 class AdmissionLayer(torch.nn.Module):
     """`layer(weights, topology)` is the hard, verified 0/1 decision y(w) of `admit`.
 
@@ -56,8 +60,15 @@ class AdmissionLayer(torch.nn.Module):
             raise ValueError(f"samples come in opposite pairs and must be even, got {samples}")
         self.seed = None if seed is None else arguments.integer("seed", seed)
         self.method = arguments.one_of("method", method, WEIGHTED_METHODS)
-        self.options = Options.checked(min_gain, effort, None, 0)
+        self.min_gain, self.effort = checked_min_gain(min_gain), checked_effort(effort)
         self.register_buffer("draws", torch.zeros((), dtype=torch.long))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "options" in state:  # as version 0.1 pickled these two
+            state = dict(state)
+            options = state.pop("options")
+            state |= {"min_gain": options.min_gain, "effort": options.effort}
+        super().__setstate__(state)
 
     @torch.compiler.disable
     def forward(
@@ -72,22 +83,22 @@ class AdmissionLayer(torch.nn.Module):
         if not weights.is_floating_point():
             weights = weights.to(torch.get_default_dtype())
         per_node = hasattr(topology, "ptr") and weights.shape == (topology.num_nodes,)
+        sizes = topology.ptr.diff().to(weights.device) if per_node else None
         topology = as_topology(topology)
-        present = topology.present.to(weights.device)
-        if per_node:
-            weights = weights.new_zeros(present.shape).index_put((present,), weights)
+        if sizes is not None:
+            nodes = torch.arange(topology.users, device=weights.device) < sizes[:, None]
+            weights = weights.new_zeros(nodes.shape).index_put((nodes,), weights)
         result = self._admit(topology, weights)
         decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
         if weights.requires_grad and torch.is_grad_enabled():
             context = (self, result.topology, self._noise_seed())
             decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
         if per_node:
-            decision = decision[present]
+            decision = decision[nodes]
         return (decision, result) if return_result else decision
 
     def _admit(self, topology: Topology, weights: Tensor) -> Admission:
-        options = self.options
-        return admit(topology, self.rank, self.method, weights, options.min_gain, options.effort)
+        return admit(topology, self.rank, self.method, weights, self.min_gain, self.effort)
 
     def _noise_seed(self) -> int:
         if not self.training:
@@ -99,7 +110,7 @@ class AdmissionLayer(torch.nn.Module):
 
     def _estimate(self, topology: Topology, weights: Tensor, incoming: Tensor, seed: int) -> Tensor:
         generator = torch.Generator().manual_seed(seed)
-        weights, incoming = (x.to("cpu", torch.float64) for x in (weights, incoming))
+        weights, incoming = (x.cpu().double() for x in (weights, incoming))
         total, pairs = torch.zeros_like(weights), self.samples // 2
         step = max(1, _USERS_A_CALL // max(4 * weights.numel(), 1))
         for done in range(0, pairs, step):
@@ -125,4 +136,8 @@ class _Perturbed(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor, None, None]:
         (weights,), (layer, topology, seed) = ctx.saved_tensors, ctx.context
-        return layer._estimate(topology, weights, incoming, seed).to(weights), None, None
+        return (
+            layer._estimate(topology, weights, incoming, seed).to(weights.dtype).to(weights.device),
+            None,
+            None,
+        )

@@ -5,12 +5,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._admission.admit import WEIGHTED_METHODS, admit
-from .._admission.results import Admission
 from .._base import arguments
+from .._base.devices import exact_device
+from .._base.naming import public
+from .._results.results import Admission
+from .._solve.admit import admit
+from .._solve.methods import WEIGHTED_METHODS
 from .._topology import as_topology
 
 
+@public
 class ProportionalFairScheduler(torch.nn.Module):
     """Admit, frame after frame, whoever most raises the sum of log throughputs.
 
@@ -41,8 +45,21 @@ class ProportionalFairScheduler(torch.nn.Module):
         if horizon is not None and arguments.finite("horizon", horizon) <= 1:
             raise ValueError(f"horizon must be more than 1 frame, got {horizon}")
         self.memory = 1.0 if horizon is None else 1 - 1 / horizon
-        self.register_buffer("served", torch.zeros_like(self.topology.present, dtype=torch.float64))
+        present = self.topology.present.to(exact_device(self.topology.device))
+        self.register_buffer("served", torch.zeros_like(present, dtype=torch.float64))
         self.register_buffer("frames", self.served.new_zeros(()))
+
+    def _apply(self, fn: Any, recurse: bool = True) -> "ProportionalFairScheduler":
+        """Counts move with a model, but are not cast with it: bfloat16 cannot count past 256."""
+
+        def keeping_float64(counts: Tensor) -> Tensor:
+            device = fn(counts.new_zeros((), dtype=torch.float32)).device
+            if exact_device(device) != device:
+                return counts.to(exact_device(device))
+            changed = fn(counts)
+            return changed if changed.dtype == counts.dtype else counts.to(device)
+
+        return super()._apply(keeping_float64, recurse)
 
     @property
     def throughput(self) -> Tensor:
@@ -58,6 +75,8 @@ class ProportionalFairScheduler(torch.nn.Module):
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
                 )
             self.topology = topology
+        # A checkpoint may have brought counts of another type.
+        self.served, self.frames = self.served.double(), self.frames.double()
         weights = torch.log1p(1 / (self.served + 1e-6))
         result = admit(self.topology, self.rank, self.method, weights, effort=self.effort)
         self.served = self.memory * self.served + result.admitted.to(self.served)

@@ -152,6 +152,6 @@ def frame_at(manifold: Any, point: Tensor, egrad: Tensor) -> Frame:
         return _Product(manifold, point, egrad)
     if isinstance(manifold, geoopt.SymmetricPositiveDefinite):
         return _PositiveDefinite(manifold, point, egrad)
-    if hasattr(manifold, "_frame"):
-        return manifold._frame(point, egrad)
+    if hasattr(manifold, "trust_region_frame"):
+        return manifold.trust_region_frame(point, egrad)
     return _General(manifold, point, egrad)

@@ -2,7 +2,10 @@
 
 import enum
 
+from .._base.naming import public
 
+
+@public
 class Status(enum.IntEnum):
     """The state of one problem of `RiemannianTrustRegion`. `message` says what to do about it."""
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from .._base import arguments
+from .._base.naming import public
 from .frames import check_supported
 from .model import QuadraticModel
 from .status import Status
@@ -17,6 +18,7 @@ _STATE_VERSION = 1
 _OPTIONS = ("tolerance", "max_radius", "max_inner_iterations")
 
 
+@public
 class RiemannianTrustRegion(torch.optim.Optimizer):
     """A second-order optimizer for geoopt manifold parameters and plain real ones.
 

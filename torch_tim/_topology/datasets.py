@@ -9,6 +9,7 @@ import torch
 from torch.utils.data import Dataset, IterableDataset, get_worker_info
 
 from .._base import arguments
+from .._base.naming import public
 from .._base.processes import process_rank
 
 
@@ -23,6 +24,7 @@ def _checked(draw: Callable[..., Any]) -> Callable[..., Any]:
     return draw
 
 
+@public
 class TopologyDataset(Dataset[Any]):
     """`size` fixed draws. Item i is `draw(seed=...)`, with a seed that depends on `seed` and i.
 
@@ -41,6 +43,7 @@ class TopologyDataset(Dataset[Any]):
         return self.draw(seed=derived_seed(0, self.seed, range(self.size)[index]))
 
 
+@public
 class TopologyStream(IterableDataset[Any]):
     """Fresh draws without end, or `size` of them a process. No two workers or ranks share one.
 

@@ -9,10 +9,12 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.limits import within_limit
+from .._base.naming import public
 from .links import check_size
 from .topology import Topology, generator
 
 
+@public
 class Layout(NamedTuple):
     """A generated network. The topology's `positions` are the receivers'."""
 
@@ -50,6 +52,7 @@ def _layout(
     return Layout(topology, torch.from_numpy(10 ** (gains_db / 10)), sources, sinks)
 
 
+@public
 def d2d_layout(
     users: int,
     batch: int | tuple[int, ...] | None = None,
@@ -74,6 +77,7 @@ def d2d_layout(
     return _layout(transmitters, receivers, -loss, margin_db)
 
 
+@public
 def cellular_layout(
     users: int,
     batch: int | tuple[int, ...] | None = None,
@@ -101,6 +105,7 @@ def cellular_layout(
     return _layout(sites, receivers, -loss, margin_db)
 
 
+@public
 def wyner_layout(
     users: int,
     batch: int | tuple[int, ...] | None = None,

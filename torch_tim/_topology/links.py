@@ -159,41 +159,9 @@ def from_networkx(graph: Any) -> Links:
     return from_edges(edges, len(nodes))._replace(labels=labels, positions=positions)
 
 
-def from_pyg(data: Any) -> Links:
-    """A `Data` is one network. A `Batch` is padded to its largest member."""
-    links = from_edges([] if data.edge_index is None else data.edge_index, data.num_nodes)
-    positions = data.pos if data.pos is not None and data.pos.shape[1:] == (2,) else None
-    labels = getattr(data, "user_labels", None)
-    if getattr(data, "ptr", None) is None:
-        return links._replace(labels=label_array(labels, data.num_nodes), positions=positions)
-    sizes = data.ptr.diff()
-    shape = (len(sizes), int(sizes.max()))
-    check_size(shape)
-    present = torch.arange(shape[1], device=sizes.device) < sizes[:, None]
-    if (data.batch[links.edge_index].diff(dim=0) != 0).any():
-        raise ValueError("an edge joins two members of the batch")
-    edges = present.flatten().nonzero()[:, 0][links.edge_index]
-    if positions is not None:
-        positions = positions.new_zeros(*shape, 2).index_put((present,), positions)
-    if labels is not None:
-        labels = pad_labels(labels, shape[1])
-    return Links(edges, shape, None if present.all() else present, labels, positions)
-
-
 def pad_labels(members: list[list[Any]], users: int) -> np.ndarray:
     rows = [[*labels, *[None] * (users - len(labels))] for labels in members]
     return np.stack([np.fromiter(row, object, users) for row in rows])
-
-
-def from_any(source: Any) -> Links:
-    packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
-    if "networkx" in packages:
-        return from_networkx(source)
-    if "torch_geometric" in packages:
-        return from_pyg(source)
-    if scipy.sparse.issparse(source) or getattr(source, "layout", torch.strided) != torch.strided:
-        return from_sparse(source)
-    return from_dense(source)
 
 
 def check_gain_rule(threshold_db: float | None, margin_db: float | None) -> None:

@@ -1,10 +1,11 @@
 """One network, or a batch of them, stored as a list of links."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
+import scipy.sparse
 import torch
 from torch import Tensor
 from torch.utils.data._utils.collate import default_collate_fn_map
@@ -12,8 +13,13 @@ from torch.utils.data._utils.collate import default_collate_fn_map
 from .._base import arguments
 from .._base.extras import require
 from .._base.limits import within_limit
+from .._base.naming import public
 from . import links as _links
+from . import pyg
 from .links import Links
+
+Derived = TypeVar("Derived")
+_PICKLE_VERSION = 2
 
 
 def generator(seed: int | None) -> np.random.Generator:
@@ -22,6 +28,18 @@ def generator(seed: int | None) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+def _from_any(source: Any) -> Links:
+    packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if "networkx" in packages:
+        return _links.from_networkx(source)
+    if "torch_geometric" in packages:
+        return pyg.from_pyg(source)
+    if scipy.sparse.issparse(source) or getattr(source, "layout", torch.strided) != torch.strided:
+        return _links.from_sparse(source)
+    return _links.from_dense(source)
+
+
+@public
 class Topology:
     """Who hears whom. `mask[..., i, j]` is true when receiver i hears transmitter j.
 
@@ -31,13 +49,13 @@ class Topology:
     """
 
     _links: Links
-    _small_mask: Tensor | None = None
+    _derived: dict[Hashable, Any]
 
     def __init__(
         self, mask: Any, labels: Sequence[Any] | None = None, positions: Any = None
     ) -> None:
         links = mask._links if isinstance(mask, Topology) else mask
-        links = links if isinstance(links, Links) else _links.from_any(links)
+        links = links if isinstance(links, Links) else _from_any(links)
         if labels is not None:
             links = links._replace(labels=_links.label_array(labels, links.shape[-1]))
         if positions is not None:
@@ -45,7 +63,7 @@ class Topology:
             if positions.shape not in (shape, shape[-2:]):
                 raise ValueError(f"positions must have shape {shape}, got {tuple(positions.shape)}")
             links = links._replace(positions=positions.detach().expand(shape))
-        self._links = links
+        self._links, self._derived = links, {}
 
     @classmethod
     def from_edges(
@@ -80,7 +98,7 @@ class Topology:
     @classmethod
     def from_pyg(cls, data: Any) -> "Topology":
         """From PyTorch Geometric's `Data`, or its `Batch`, whose members are padded."""
-        return cls(_links.from_pyg(data))
+        return cls(pyg.from_pyg(data))
 
     @property
     def users(self) -> int:
@@ -179,12 +197,12 @@ class Topology:
 
     def to_pyg(self) -> Any:
         """PyTorch Geometric's `Data`, or a flat `Batch` of them. Padding is left out."""
-        pyg = require("torch_geometric.data")
+        classes = require("torch_geometric.data")
         if self.batch_shape:
-            members = self._flat()
-            return pyg.Batch.from_data_list([members[i].to_pyg() for i in range(len(members))])
+            members = flat(self)
+            return classes.Batch.from_data_list([members[i].to_pyg() for i in range(len(members))])
         present, labels = self.present, self._links.labels
-        data = pyg.Data(
+        data = classes.Data(
             edge_index=(present.cumsum(0) - 1)[self._links.edge_index], num_nodes=int(present.sum())
         )
         if labels is not None:
@@ -202,57 +220,94 @@ class Topology:
         return True
 
     def __getitem__(self, index: Any) -> "Topology":
-        return self._take(self._members(index))
+        return take(self, member_numbers(self, index))
 
     def __repr__(self) -> str:
         batch = f", batch={tuple(self.batch_shape)}" if self.batch_shape else ""
         return f"Topology(users={self.users}, links={self._links.edge_index.shape[1]}{batch})"
 
-    def _members(self, index: Any = None) -> Tensor:
-        """The flat numbers of the members that `index` picks, or of all."""
-        members = torch.arange(self.batch_shape.numel(), device=self.device).view(self.batch_shape)
-        if index is not None and not self.batch_shape:
-            raise TypeError("one network has no batch axis to index")
-        return members if index is None else members[index]
+    def __getstate__(self) -> dict[str, Any]:
+        fields = {"version": _PICKLE_VERSION, **self._links._asdict()}
+        return {key: x for key, x in vars(self).items() if key != "_derived"} | {"_links": fields}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        links = state["_links"]
+        if isinstance(links, dict):  # version 1 stored the tuple itself
+            if links["version"] != _PICKLE_VERSION:
+                raise ValueError(f"cannot read a pickled topology of version {links['version']}")
+            links = Links(*(links[name] for name in Links._fields))
+        vars(self).update(state, _links=links, _derived={})
+        vars(self).pop("_small_mask", None)
 
     def _first_links(self) -> Tensor:
         starts = torch.arange(self.batch_shape.numel() + 1, device=self.device) * self.users
         return torch.searchsorted(self._links.edge_index[1].contiguous(), starts)
-
-    def _take(self, members: Tensor) -> "Topology":
-        """The batch that has these flat member numbers, in their shape."""
-        edges, _, present, labels, positions = self._links
-        members, count = members.to(self.device), self.batch_shape.numel()
-        flat, first, shape = members.flatten(), self._first_links(), (*members.shape, self.users)
-        sizes = first.diff()[flat]
-        _links.check_size(shape, int(sizes.sum()))
-        owner = torch.repeat_interleave(sizes)
-        chosen = torch.arange(len(owner), device=self.device)
-        chosen += (first[flat] - sizes.cumsum(0) + sizes)[owner]
-        edges = edges[:, chosen] + (owner - flat[owner]) * self.users
-        if present is not None:
-            present = present.reshape(count, self.users)[members]
-        if labels is not None and labels.ndim > 1:
-            labels = labels.reshape(count, self.users)[members.cpu().numpy()]
-        if positions is not None:
-            positions = positions.reshape(count, self.users, 2)[members]
-        return Topology(Links(edges, shape, present, labels, positions))
-
-    def _flat(self) -> "Topology":
-        """The same members along one batch axis."""
-        return self if len(self.batch_shape) == 1 else self._take(self._members().flatten())
-
-    def _expand(self, batch_shape: Sequence[int]) -> "Topology":
-        if self.batch_shape == tuple(batch_shape):
-            return self
-        _links.check_size((*batch_shape, self.users))
-        return self._take(self._members().expand(tuple(batch_shape)))
 
 
 def as_topology(source: Any) -> Topology:
     return source if isinstance(source, Topology) else Topology(source)
 
 
+# These serve the rest of the package. As methods they would be promises to users.
+
+
+def links_of(topology: Topology) -> Links:
+    """The stored links, not a copy: kernels trust their indices, so they must not be changed."""
+    return topology._links
+
+
+def remembered(topology: Topology, key: Hashable, make: Callable[[], Derived]) -> Derived:
+    """Something that follows from the links alone, made once. It is not pickled."""
+    if key not in topology._derived:
+        topology._derived[key] = make()
+    return topology._derived[key]
+
+
+def member_numbers(topology: Topology, index: Any = None) -> Tensor:
+    """The flat numbers of the members that `index` picks, or of all."""
+    shape = topology.batch_shape
+    members = torch.arange(shape.numel(), device=topology.device).view(shape)
+    if index is not None and not shape:
+        raise TypeError("one network has no batch axis to index")
+    return members if index is None else members[index]
+
+
+def take(topology: Topology, members: Tensor) -> Topology:
+    """The batch that has these flat member numbers, in their shape."""
+    edges, _, present, labels, positions = topology._links
+    users, device, first = topology.users, topology.device, topology._first_links()
+    members, count = members.to(device), topology.batch_shape.numel()
+    numbers, shape = members.flatten(), (*members.shape, users)
+    sizes = first.diff()[numbers]
+    _links.check_size(shape, int(sizes.sum()))
+    owner = torch.repeat_interleave(sizes)
+    chosen = torch.arange(len(owner), device=device)
+    chosen += (first[numbers] - sizes.cumsum(0) + sizes)[owner]
+    edges = edges[:, chosen] + (owner - numbers[owner]) * users
+    if present is not None:
+        present = present.reshape(count, users)[members]
+    if labels is not None and labels.ndim > 1:
+        labels = labels.reshape(count, users)[members.cpu().numpy()]
+    if positions is not None:
+        positions = positions.reshape(count, users, 2)[members]
+    return Topology(Links(edges, shape, present, labels, positions))
+
+
+def flat(topology: Topology) -> Topology:
+    """The same members along one batch axis."""
+    if len(topology.batch_shape) == 1:
+        return topology
+    return take(topology, member_numbers(topology).flatten())
+
+
+def expand(topology: Topology, batch_shape: Sequence[int]) -> Topology:
+    if topology.batch_shape == tuple(batch_shape):
+        return topology
+    _links.check_size((*batch_shape, topology.users))
+    return take(topology, member_numbers(topology).expand(tuple(batch_shape)))
+
+
+@public
 def collate(topologies: Iterable[Any]) -> Topology:
     """Stack single networks into a batch, padded to the largest. Padding is never admitted."""
     members = [as_topology(member) for member in topologies]

@@ -1,0 +1,31 @@
+"""What the sections share."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from compare_methods import REFERENCE
+
+MASKS = np.load(REFERENCE / "eight_users.npz")["mask"]
+
+
+def in_new_process(code: str, **environment: str) -> Any:
+    """The `out` of some code, whose peak memory and compile time are then its alone."""
+    program = f"import json, sys, time\n{code}\nprint(json.dumps(out))"
+    command = [sys.executable, "-c", program]
+    return json.loads(subprocess.check_output(command, env=os.environ | environment))
+
+
+def seconds_for(run: Callable[[], Any], at_least: float = 0.5) -> tuple[float, Any]:
+    """The median time of as many calls as fill `at_least` seconds, and the last result."""
+    times: list[float] = []
+    while sum(times) < at_least:
+        started = time.perf_counter()
+        result = run()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times)), result

@@ -1,0 +1,68 @@
+import pytest
+import torch
+from support import rows
+
+import torch_tim as tim
+from torch_tim._nn import layer as layer_module
+
+
+def gradient(layer, weights, topology):
+    weights = weights.clone().requires_grad_()
+    (layer(weights, topology) * torch.arange(weights.shape[-1])).sum().backward()
+    return weights.grad
+
+
+def test_mean_gradient_is_that_of_the_smoothed_decision():
+    # Two users in conflict, far from zero: P(first wins) = Phi((w0 - w1) / (sigma sqrt 2)).
+    # A third is alone and near zero: P(admitted) = Phi(w2 / sigma).
+    weights, sigma = torch.tensor([5.3, 5.0, 0.2], requires_grad=True), 0.5
+    normal, worth = torch.distributions.Normal(0, 1), torch.tensor([2.0, 0.5, -1.0])
+    first = normal.cdf((weights[0] - weights[1]) / (sigma * 2**0.5))
+    (exact,) = torch.autograd.grad(
+        torch.stack([first, 1 - first, normal.cdf(weights[2] / sigma)]) @ worth, weights
+    )
+    (
+        tim.AdmissionLayer(1, sigma=sigma, samples=200_000)(weights, rows("010 000 000")) @ worth
+    ).backward()
+    torch.testing.assert_close(weights.grad, exact, rtol=0, atol=0.02)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64, torch.bfloat16])
+def test_forward_is_the_verified_decision_under_autocast(dtype):
+    networks, weights = tim.Topology.random(8, 28, batch=5), torch.randn(5, 8).to(dtype)
+    with torch.autocast("cpu"):
+        decision, result = tim.AdmissionLayer(2)(
+            weights.requires_grad_(), networks, return_result=True
+        )
+    decision.sum().backward()
+    assert decision.dtype == weights.grad.dtype == dtype and result.verified.all()
+    assert torch.equal(decision.bool(), tim.admit(networks, 2, weights=weights).admitted)
+
+
+def test_noise_is_fixed_in_eval_and_resumes_from_the_state_dict():
+    networks, weights = tim.Topology.random(8, 28, batch=5), torch.rand(5, 8)
+    layer = tim.AdmissionLayer(2)
+    assert not torch.equal(gradient(layer, weights, networks), gradient(layer, weights, networks))
+    assert torch.equal(
+        gradient(layer.eval(), weights, networks), gradient(layer, weights, networks)
+    )
+    layer, resumed = tim.AdmissionLayer(2, seed=3), tim.AdmissionLayer(2, seed=3)
+    gradient(layer, weights, networks)
+    resumed.load_state_dict(layer.state_dict())
+    assert torch.equal(gradient(layer, weights, networks), gradient(resumed, weights, networks))
+
+
+def test_one_solve_without_backward(monkeypatch):
+    calls = []
+    monkeypatch.setattr(layer_module, "admit", lambda *a: calls.append(a) or tim.admit(*a))
+    with torch.no_grad():
+        tim.AdmissionLayer(2)(torch.rand(8, requires_grad=True), tim.Topology.random(8, 28))
+    assert len(calls) == 1
+
+
+def test_padding_gets_no_gradient_and_shared_weights_get_the_sum():
+    batch = tim.collate([tim.Topology.random(4, 8), tim.Topology.random(6, 20)])
+    layer, weights = tim.AdmissionLayer(2).eval(), torch.rand(6)
+    apart = gradient(layer, weights.expand(2, 6), batch)
+    assert (apart[0, 4:] == 0).all() and apart.abs().sum() > 0
+    torch.testing.assert_close(gradient(layer, weights, batch), apart.sum(0))

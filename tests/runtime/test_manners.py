@@ -1,0 +1,130 @@
+"""Life in someone else's process."""
+
+import random
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import torch
+from support import python
+from torch.utils.data import DataLoader
+
+import torch_tim as tim
+from torch_tim._base.limits import LIMITS
+from torch_tim._base.threads import in_parallel
+
+
+def solve(seed):
+    batch = tim.collate([tim.Topology.random(k, 4 * k, seed=seed) for k in (8, 8, 9, 24)])
+    return torch.cat([tim.admit(batch, 3, x, effort=0.3).precoders for x in ("auto", "paper")])
+
+
+@pytest.mark.parametrize("context", ["fork", "spawn"])
+def test_dataloader_workers_after_the_parent_has_used_the_kernels(context):
+    dataset = tim.TopologyDataset(solve, 4)
+    expected = [dataset[i] for i in range(4)]
+    loader = DataLoader(dataset, None, num_workers=2, multiprocessing_context=context, timeout=200)
+    torch.testing.assert_close(list(loader), expected, rtol=0, atol=0)
+
+
+def test_concurrent_threads():
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(solve, range(8)))
+    torch.testing.assert_close(together, [solve(seed) for seed in range(8)], rtol=0, atol=0)
+
+
+def test_torchs_thread_count_is_honoured(threads):
+    for count in (1, 3):
+        threads(count)
+        seen, barrier = set(), threading.Barrier(count)
+
+        def task(_, seen=seen, barrier=barrier):
+            seen.add(threading.get_ident())
+            barrier.wait(60)
+
+        in_parallel(task, 6, lambda: None)
+        assert len(seen) == count
+
+
+def test_global_random_state_is_left_alone_and_nothing_is_printed(capfd):
+    def states():
+        return torch.get_rng_state().tolist(), np.random.get_state()[1].tolist(), random.getstate()
+
+    before = states()
+    solve(0)
+    tim.admit(tim.Topology.random(4, 8, seed=0), 2, "paper", backend="torch")
+    assert states() == before
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_progress_bar_when_asked(capfd):
+    tim.admit(tim.Topology.random(60, 500), 3, time_limit=2, progress=True)
+    assert "admitting" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("options", ["time_limit=1e4", "effort=1e6", "method='paper', effort=1e6"])
+def test_ctrl_c_stops_endless_work(options):
+    code = f"""if True:
+        import threading, torch_tim as tim
+        network = tim.Topology.random(300, 3000, seed=0)
+        for method in ("auto", "paper"):
+            tim.admit(tim.Topology.random(30, 200, seed=0), 3, method, time_limit=0.1)
+        threading.Timer(1, lambda: print(flush=True)).start()
+        try:
+            tim.admit(network, 3, {options})
+        except KeyboardInterrupt:
+            for thread in set(threading.enumerate()) - {{threading.current_thread()}}:
+                thread.join()
+            print("stopped")
+    """
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:
+        try:
+            child.stdout.readline()
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[0] == "stopped\n"
+        finally:
+            child.kill()
+
+
+def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
+    with open(tmp_path / "huge.csv", "wb") as sparse_file:
+        sparse_file.truncate(2**32)
+    cases = {
+        "users": "tim.Topology.from_edges([[0], [1]], 10**9)",
+        "links": "tim.Topology.random(10**6, 10**10)",
+        "rank": "tim.admit(small, 10**6)",
+        "batch size": "tim.Topology.random(8, 45, batch=10**8)",
+        "users in a batch": "tim.LowRankFactors(10**6, 2, batch=10**5)",
+        "entries in a dense matrix": "wide.mask",
+        "entries in the precoders": "tim.admit(wide, 1000)",
+        "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
+        "effort": "tim.admit(small, 2, effort=1e9)",
+        "users in a layout": "tim.d2d_layout(10**6)",
+        "bytes in a file": "tim.load_topology('huge.csv')",
+    }
+    assert cases.keys() == LIMITS.keys()
+    more = [
+        ("links", "small.split(10**4)"),
+        ("batch size", "tim.admit(small, 2, weights=torch.ones(8).expand(10**9, 8))"),
+        ("entries in a dense matrix", "tim.Topology(np.broadcast_to(False, (10**5, 10**5)))"),
+        ("entries in a dense matrix", "tim.Topology(torch.zeros(1).expand(10**5, 10**5))"),
+        (
+            "entries in a dense matrix",
+            "tim.Topology.from_gains(torch.zeros(1).expand(10**5, 10**5), 0)",
+        ),
+    ]
+    code = f"""
+        import os, resource, numpy as np, pytest, torch, torch_tim as tim
+        small, wide = tim.Topology.random(8, 45), tim.Topology.from_edges([[0], [1]], 10**6)
+        tim.admit, tim.load_topology, tim.LowRankFactors
+        used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+        resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
+        for name, call in {[*cases.items(), *more]}:
+            with pytest.raises(ValueError, match=name + ": .* past the limit"):
+                eval(call)
+    """
+    python(code, cwd=tmp_path)

@@ -1,0 +1,85 @@
+"""The rules of the tree that the layers in `setup.cfg` do not cover."""
+
+import ast
+import graphlib
+import io
+import pickle
+import re
+import zipfile
+
+import grimp
+import pin_release
+import pytest
+import torch
+from support import ROOT
+
+PACKAGE = ROOT / "torch_tim"
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def nodes(path):
+    return list(ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def folder_of(path):
+    """Kernels belong to the folder above them. A file at the top stands for itself."""
+    if path.parent == PACKAGE:
+        return path
+    return path.parent.parent if path.parent.name == "kernels" else path.parent
+
+
+def defined(path):
+    for node in nodes(path):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            if isinstance(node, ast.Name):
+                yield node.id
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self":
+                yield node.attr
+
+
+def reached(path):
+    """The attributes that a file takes from other objects, and the names that it imports."""
+    for node in nodes(path):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "super()"):
+            yield node.attr
+        elif isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
+            yield from (x.value for x in node.args[1:2] if isinstance(x, ast.Constant))
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = grimp.build_graph("torch_tim", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert sum(map(len, imports.values())) > 200
+    graphlib.TopologicalSorter(imports).prepare()  # raises with the circle
+
+
+def test_no_folder_uses_anothers_private_attributes():
+    owners = {}
+    for path in PACKAGE.rglob("*.py"):
+        for name in filter(is_private, defined(path)):
+            owners.setdefault(name, set()).add(folder_of(path))
+    assert owners["_links"] == {PACKAGE / "_topology"}
+    for path in (*PACKAGE.rglob("*.py"), *(ROOT / "scripts").glob("*.py")):
+        for name in owners.keys() & set(reached(path)):
+            assert folder_of(path) in owners[name], f"{path} uses {name}"
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda x: x.name)
+def test_examples_use_public_names_only(script):
+    assert not re.search(r"tim\._[a-z]|torch_tim import _", script.read_text("utf-8"))
+
+
+def test_pickles_name_no_private_module():
+    kept, buffer = pin_release.objects(), io.BytesIO()
+    expected = pin_release.behaviour(pin_release.objects())
+    torch.save(kept, buffer)
+    assert b"torch_tim._" not in zipfile.ZipFile(buffer).read("archive/data.pkl")
+    found = pin_release.behaviour(pickle.loads(pickle.dumps(kept)))
+    assert torch.equal(found["X"], expected["X"]) and found["shown"] == expected["shown"]

@@ -1,1 +1,0 @@
-"""The main job: who is admitted, with which vectors, and how far that is from optimal."""

@@ -1,0 +1,1 @@
+"""Proofs that no scheme, over any field, does better. Start at `upper.py`."""

@@ -1,0 +1,68 @@
+"""Upper bounds on the weight that a rank admits, by the argument that suits each part's size."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.budget import Budget
+from .._problem.parts import Part, Reduced
+from .._problem.request import Request
+from .packing import pack_triangles
+from .rank_two import parallel_sets
+from .subsets import bound_by_tables
+
+# Sizes of parts. A table over subsets costs 2**users.
+TINY = 12  # so cheap that it is filled even when time is up
+TABLED = 18  # a user more would double the few milliseconds that it takes
+_SECONDS_A_SUBSET = 2e-8
+TABLE_TIME = 1 / 3  # of a time limit; parts that get no table in it are treated as large
+BOUND_TIME = 0.15  # of a time limit, where a search for the scheme follows
+
+
+def with_tables(
+    reduced: Reduced, chosen: np.ndarray, fill: Callable[[np.ndarray], None], budget: Budget
+) -> None:
+    """Call `fill` on batches of the chosen parts. Once time is up, only the tiny ones get there."""
+    chosen = np.flatnonzero(chosen)
+
+    def run(first: int, last: int) -> None:
+        batch = chosen[first:last]
+        fill(batch[reduced.sizes[batch] <= TINY] if budget.spent else batch)
+
+    if len(chosen):
+        budget.in_chunks(run, len(chosen), _SECONDS_A_SUBSET * 2.0 ** reduced.sizes[chosen].max())
+
+
+def bound_small(reduced: Reduced, chosen: np.ndarray, bounds: np.ndarray, budget: Budget) -> None:
+    """Write the bounds of the chosen parts, which have at most `TABLED` users."""
+    parts, rank = reduced.parts, reduced.request.rank
+    with_tables(reduced, chosen, lambda batch: bound_by_tables(parts, batch, rank, bounds), budget)
+
+
+def bound_large(part: Part, budget: Budget) -> None:
+    """Lower the part's bound by packings of triangular sets, and by the test of rank 2."""
+    degree = np.diff(part.hears.indptr) + np.diff(part.heard_by.indptr)
+    for order in (degree, -degree):
+        seeds, left = np.argsort(order, kind="stable"), part.weights.copy()
+        yielded = pack_triangles(part.hears, part.heard_by, seeds, left, part.rank, budget.stop)
+        part.bound = min(part.bound, yielded + left.sum())
+    if part.rank == 2 and parallel_sets(part) is None:
+        part.bound = min(part.bound, np.sort(part.weights)[1:].sum())
+
+
+def upper_bounds(request: Request, budget: Budget) -> np.ndarray:
+    """Each network's bound, without a search for schemes."""
+    reduced = Reduced(request)
+    sizes, bounds = reduced.sizes, np.full(len(reduced.sizes), np.inf)
+    with budget.share(time=TABLE_TIME) as share:
+        bound_small(reduced, sizes <= TINY, bounds, share)
+        bound_small(reduced, (sizes > TINY) & (sizes <= TABLED), bounds, share)
+    large = np.flatnonzero(np.isinf(bounds))
+
+    def bound_one(job: int, share: Budget) -> None:
+        part = Part(*reduced.part(large[job]), request.rank)
+        bound_large(part, share)
+        bounds[large[job]] = part.bound * part.unit
+
+    budget.in_jobs(bound_one, sizes[large], reduced.network[large])
+    return reduced.totals(bounds)

@@ -1,1 +1,0 @@
-"""Numba kernels. They take NumPy arrays whose indices the caller has validated."""

@@ -1,0 +1,5 @@
+"""Losses for training loops."""
+
+from .modules import AdmissionObjective, LRMCLoss
+
+__all__ = ["AdmissionObjective", "LRMCLoss"]

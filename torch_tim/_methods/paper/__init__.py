@@ -1,0 +1,1 @@
+"""Shi and Mishra's method and its two references. Start at `algorithm.py`."""

@@ -1,0 +1,119 @@
+"""The default search for a batch: reduce, bound, and solve each part in the way that suits it."""
+
+import math
+
+import numpy as np
+
+from ..._base.budget import Budget
+from ..._bounds.upper import TABLE_TIME, TABLED, TINY, bound_small, with_tables
+from ..._problem.parts import Reduced
+from ..._problem.request import Request
+from .incumbent import Incumbent
+from .kernels import small_codes
+from .kernels.responses import serve_easy
+from .kernels.small_search import search_subsets
+from .large_part import Stage, search_part
+
+# Up to this size a part is solved from tables and by the search over subsets. Up to `TINY`, that
+# search leaves nothing for annealing and growth to find.
+_SMALL = 16
+_STARTS = 16  # for a subset that is neither solved nor refuted; more prove more, slower
+_SECONDS_A_SUBSET = 1e-6  # roughly, in the search over subsets
+_SUBSET_TIME = 0.9  # of a time limit; the rest is for the larger parts
+
+
+class _Search:
+    def __init__(self, request: Request, last: Stage, everyone: bool) -> None:
+        self.request, self.last, self.everyone = request, last, everyone
+        self.reduced = Reduced(request)
+        self.parts, self.sizes = self.reduced.parts, self.reduced.sizes
+        self.scheme = np.zeros((2, len(self.reduced.weights), request.rank))
+        self.achieved, self.bounds = np.zeros(len(self.sizes)), np.full(len(self.sizes), np.inf)
+        self.results = self.scheme, self.achieved, self.bounds
+
+    def _by_tables(self, budget: Budget) -> None:
+        longest = small_codes.longest_cycle(self.request.min_gain, _SMALL)
+        settings = self.last > Stage.COLORING, small_codes.cycle_codes(_SMALL), longest
+
+        def solve(batch: np.ndarray) -> None:
+            small_codes.solve_by_tables(self.parts, batch, *settings, *self.results)
+
+        small = self.sizes <= _SMALL
+        with_tables(self.reduced, small, solve, budget)
+        bound_small(self.reduced, ~small & (self.sizes <= TABLED), self.bounds, budget)
+
+    def _subsets_of(self, chosen: np.ndarray, effort: float, draw: int, budget: Budget) -> None:
+        seed = self.request.stream(draw).integers(2**63, dtype=np.uint64)
+        # The margin covers verification's rounding of the same gain.
+        min_gain, starts = self.request.min_gain + 1e-12, math.ceil(min(_STARTS * effort, 1e12))
+        search_subsets(
+            self.parts, chosen, min_gain, self.everyone, starts, seed, *self.results, budget.stop
+        )
+
+    def _by_subsets(self, chosen: np.ndarray, budget: Budget) -> None:
+        def solve(first: int, last: int) -> None:
+            if not budget.spent:
+                self._subsets_of(chosen[first:last], budget.effort, 0, budget)
+
+        if len(chosen):
+            seconds = _SECONDS_A_SUBSET * 2.0 ** self.sizes[chosen].max() * budget.effort
+            budget.in_chunks(solve, len(chosen), seconds)
+
+    def _unsettled(self) -> np.ndarray:
+        """Which parts a search could still improve."""
+        unproved, network = self.achieved < self.bounds * (1 - 1e-14), self.reduced.network
+        if not self.everyone:
+            return unproved
+        refuted = np.bincount(network, self.bounds < self.sizes, self.request.networks)
+        return unproved & (refuted[network] == 0)
+
+    def _one_part(self, index: int, budget: Budget) -> None:
+        request = self.request
+        if self.sizes[index] <= TINY:
+            self._subsets_of(np.array([index]), math.inf, 1, budget)
+            return
+        part = Incumbent(*self.reduced.part(index), request.rank, request.min_gain)
+        users = self.reduced.users(index)
+        part.bound = min(part.bound, self.bounds[index] / part.unit)
+        if self.achieved[index]:
+            part.offer(self.scheme[:, users])
+        search_part(part, self.last, self.everyone, request.stream, budget)
+        self.bounds[index], self.scheme[:, users] = part.bound * part.unit, part.scheme
+
+    def run(self, budget: Budget) -> None:
+        half_of_small = self.sizes[self.sizes <= _SMALL].sum() / self.sizes.sum() / 2
+        with budget.share(time=TABLE_TIME, progress=half_of_small) as share:
+            self._by_tables(share)
+        small = (self.sizes <= _SMALL) & np.isfinite(self.bounds)
+        if self.last == Stage.GROWTH:
+            with budget.share(time=_SUBSET_TIME, progress=half_of_small) as share:
+                self._by_subsets(np.flatnonzero(small & self._unsettled()), share)
+            slow = np.flatnonzero(self._unsettled() & ((self.sizes > TINY) | budget.timed))
+        else:
+            slow = np.flatnonzero(self._unsettled() & ~small)
+        with budget.share(progress=1.0) as rest:
+            rest.in_jobs(
+                lambda job, share: self._one_part(slow[job], share),
+                self.sizes[slow],
+                self.reduced.network[slow],
+            )
+
+
+def search(
+    request: Request, budget: Budget, last: Stage = Stage.GROWTH, everyone: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return decoders and precoders as `(2, all users, rank)`, and each network's upper bound.
+
+    With `everyone`, which takes no weights, a scheme that leaves a user out is not sought.
+    """
+    if request.min_gain > 1 - 1e-9:  # only plain slots reach that despite rounding
+        last = Stage.COLORING
+    state = _Search(request, last, everyone)
+    if len(state.sizes):
+        state.run(budget)
+    serve_easy(*state.reduced.links, state.reduced.easy, state.scheme)
+    return state.scheme, state.reduced.totals(state.bounds)
+
+
+def color_only(request: Request, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    return search(request, budget, Stage.COLORING)

@@ -1,0 +1,1 @@
+"""Schemes with their verdicts: verification, storage, exports and what they deliver."""

@@ -1,0 +1,94 @@
+"""Results for other programs: JSON, CSV and MATLAB."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.io
+import torch
+
+from .._base.tables import csv_bytes
+from .._topology import links_of
+from .scheme import Scheme
+
+
+def plain(label: Any) -> Any:
+    """A label as JSON can hold it: a number, text, or a list for a tuple."""
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple | list):
+        return [plain(part) for part in label]
+    return label if label is None or isinstance(label, int | float | str) else str(label)
+
+
+def members(result: Scheme) -> Iterator[Any]:
+    """The result for each single network."""
+    batch = result.topology.batch_shape
+    return (result[index] for index in np.ndindex(*batch)) if batch else iter([result])
+
+
+def _verdicts(result: Scheme) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in result._written.summary}
+
+
+def _labels_of(result: Scheme, chosen: torch.Tensor) -> list[Any]:
+    labels = result.labels
+    return [plain(labels[user]) for user in chosen.nonzero()[:, 0].tolist()]
+
+
+def summary(result: Scheme) -> dict[str, Any]:
+    """One network's result, without the vectors."""
+    topology = result.topology
+    fields = {"users": topology.present.sum(), "links": topology.links, **_verdicts(result)}
+    fields = {k: v.item() if isinstance(v, torch.Tensor) else v for k, v in fields.items()}
+    return fields | {"admitted": _labels_of(result, result.admitted)}
+
+
+def write_json(result: Scheme, stream: BinaryIO) -> None:
+    def record(member: Scheme) -> dict[str, Any]:
+        present = member.topology.present
+        fields = {"version": 1, **summary(member), "labels": _labels_of(member, present)}
+        names = (*member._written.per_user, "precoders", "decoders")
+        return fields | {name: getattr(member, name)[present].tolist() for name in names}
+
+    records = [record(member) for member in members(result)]
+    stream.write(json.dumps(records if result.topology.batch_shape else records[0]).encode())
+
+
+def write_csv(result: Scheme, stream: BinaryIO) -> None:
+    columns = range(1, result.precoders.shape[-1] + 1)
+    header = ["network", "label", "admitted", *result._written.per_user]
+    header += [f"{side}_{column}" for side in ("precoder", "decoder") for column in columns]
+
+    def rows() -> Iterator[list[Any]]:
+        for network, member in enumerate(members(result)):
+            present = member.topology.present
+            scalars = [getattr(member, name)[:, None] for name in member._written.per_user]
+            numbers = torch.cat([*scalars, member.precoders, member.decoders], 1)
+            fields = member.admitted[present].tolist(), numbers[present].tolist()
+            for label, admitted, values in zip(_labels_of(member, present), *fields, strict=True):
+                yield [network, label, int(admitted), *values]
+
+    stream.write(csv_bytes(header, rows()))
+
+
+def write_mat(result: Scheme, stream: BinaryIO) -> None:
+    axes = len(result.topology.batch_shape)
+
+    def batch_last(array: np.ndarray) -> np.ndarray:
+        if array.dtype.kind == "i":  # MATLAB rounds arithmetic on integers
+            array = array.astype(float)
+        return np.moveaxis(array, range(axes), range(-axes, 0))
+
+    names = ("admitted", *result._written.per_user, "precoders", "decoders")
+    verdicts = {k: float(v) if isinstance(v, int) else v for k, v in _verdicts(result).items()}
+    fields = {"version": 1.0, **verdicts} | {name: getattr(result, name) for name in names}
+    fields = {
+        k: batch_last(v.numpy()) if isinstance(v, torch.Tensor) else v for k, v in fields.items()
+    }
+    labels = links_of(result.topology).labels
+    labels = np.arange(result.topology.users) if labels is None else labels
+    texts = np.frompyfunc(lambda label: "" if label is None else str(label), 1, 1)(labels)
+    fields["labels"] = batch_last(texts) if texts.ndim > 1 else texts
+    scipy.io.savemat(stream, fields, oned_as="column", do_compression=True)

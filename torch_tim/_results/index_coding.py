@@ -1,0 +1,51 @@
+"""A scheme as a linear index code: receiver i already knows the messages that it does not hear."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.naming import public
+from .._topology.links import as_tensor
+from .results import Result, check_result
+
+
+def _rows(name: str, values: Any, rows: int, scheme: Result) -> Tensor:
+    tensor = as_tensor(name, values).to(scheme.precoders)
+    if tensor.dim() < 2 or tensor.shape[-2] != rows:
+        raise ValueError(f"{name} must have shape (..., {rows}, length), got {tuple(tensor.shape)}")
+    arguments.common_batch(scheme=scheme.topology.batch_shape, **{name: tensor.shape[:-2]})
+    return tensor
+
+
+@public
+def index_encode(scheme: Result, messages: Any) -> Tensor:
+    """Combine `(..., K, length)` real messages into a broadcast of shape `(..., rank, length)`."""
+    check_result(scheme)
+    return scheme.precoders.mT @ _rows("messages", messages, scheme.topology.users, scheme)
+
+
+@public
+def index_decode(scheme: Result, broadcast: Any, receiver: int, known: Any) -> Tensor:
+    """Recover one receiver's message, of shape `(..., length)`.
+
+    `known` `(..., K, length)` is its side information. Its own row, and the rows of the
+    transmitters that it hears, are not read.
+    """
+    check_result(scheme)
+    topology = scheme.topology
+    if arguments.integer("receiver", receiver) >= topology.users:
+        raise ValueError(f"receiver {receiver} is out of range for {topology.users} users")
+    if not scheme.admitted[..., receiver].all():
+        raise ValueError(f"receiver {receiver} is not admitted, so its message was not sent")
+    broadcast = _rows("broadcast", broadcast, scheme.precoders.shape[-1], scheme)
+    known = _rows("known", known, topology.users, scheme)
+    transmitters, receivers = topology.edge_index
+    usable = scheme.admitted.clone(memory_format=torch.contiguous_format)
+    usable.view(-1)[transmitters[receivers % topology.users == receiver]] = False
+    usable[..., receiver] = False
+    rest = broadcast - scheme.precoders.mT @ torch.where(usable.unsqueeze(-1), known, 0)
+    decoder = scheme.decoders[..., receiver, :]
+    gain = (decoder * scheme.precoders[..., receiver, :]).sum(-1, keepdim=True)
+    return (decoder.unsqueeze(-1) * rest).sum(-2) / gain

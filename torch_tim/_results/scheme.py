@@ -1,0 +1,57 @@
+"""What every result has, which is all that storage and the exports know of one."""
+
+import copy
+from typing import Any, ClassVar, NamedTuple, Self
+
+import torch
+from torch import Tensor
+
+from .._topology import Topology, member_numbers, take
+
+
+class Fields(NamedTuple):
+    """The attributes that a kind of result has besides its vectors, by where they are written."""
+
+    summary: tuple[str, ...]  # exported, with one value a network
+    per_user: tuple[str, ...]  # exported, with one number a user
+    stored: tuple[str, ...]  # in the `.npz`
+
+
+class Scheme:
+    """Vectors for a topology's users. It indexes like a batch, moves with `to`, and pickles."""
+
+    _written: ClassVar[Fields]
+    topology: Topology
+    precoders: Tensor
+    decoders: Tensor
+    rank: Any
+    admitted: Tensor
+    verified: Tensor
+
+    @property
+    def labels(self) -> list[Any]:
+        return self.topology.labels
+
+    @property
+    def count(self) -> Tensor:
+        return self.admitted.sum(-1)
+
+    def _map(self, topology: Topology, change: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update({k: change(v) for k, v in vars(self).items() if isinstance(v, Tensor)})
+        other.topology = topology
+        return other
+
+    def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        topology = self.topology.to(device, non_blocking)
+        return self._map(topology, lambda field: field.to(device, non_blocking=non_blocking))
+
+    def __len__(self) -> int:
+        return len(self.topology)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> Self:
+        members, axes = member_numbers(self.topology, index), len(self.topology.batch_shape)
+        return self._map(take(self.topology, members), lambda x: x.flatten(0, axes - 1)[members])

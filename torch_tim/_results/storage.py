@@ -1,0 +1,65 @@
+"""Results as `.npz` files. docs/formats.md describes the layout of each version."""
+
+import json
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._base.arrays import Archive
+from .._topology import Topology, links_of
+from .._topology.links import Links, as_tensor, check_size, from_edges
+from .export import plain
+from .scheme import Scheme
+
+VERSION = 1
+MARKER = "torch_tim_result"
+
+
+def write_npz(result: Scheme, stream: BinaryIO) -> None:
+    links = links_of(result.topology)
+    fields: dict[str, Any] = {MARKER: VERSION, "shape": links.shape, "edge_index": links.edge_index}
+    fields |= {"present": links.present, "positions": links.positions}
+    if links.labels is not None:
+        fields["labels"] = np.frombuffer(
+            json.dumps(plain(list(links.labels.flat))).encode(), np.uint8
+        )
+    names = ("precoders", "decoders", *result._written.stored)
+    fields |= {name: getattr(result, name) for name in names}
+    np.savez(stream, **{name: value for name, value in fields.items() if value is not None})
+
+
+def _hashable(label: Any) -> Any:
+    return tuple(map(_hashable, label)) if isinstance(label, list) else label
+
+
+def stored_field(archive: Archive, name: str, shape: tuple[int, ...]) -> Any:
+    """A tensor of this shape, or None if the file has none of that name."""
+    if name not in archive.names:
+        return None
+    tensor = as_tensor(name, archive[name])
+    if tensor.shape != shape:
+        raise ValueError(f"{name} has shape {tuple(tensor.shape)}, not {shape}")
+    return tensor
+
+
+def stored_topology(archive: Archive) -> Topology:
+    version = int(archive[MARKER])
+    if version != VERSION:
+        raise ValueError(f"it has format version {version}, and this release reads up to {VERSION}")
+    shape = tuple(archive["shape"].tolist())
+    check_size(shape)
+    edges = from_edges(archive["edge_index"], math.prod(shape), limited=False).edge_index
+    present = stored_field(archive, "present", shape)
+    present = None if present is None else present.bool()
+    stray = present is not None and not present.flatten()[edges].all()
+    if stray or (edges // max(shape[-1], 1)).diff(dim=0).any():
+        raise ValueError("a link leaves its network")
+    labels = None
+    if "labels" in archive.names:
+        flat = json.loads(archive["labels"].tobytes())
+        labels = np.fromiter(map(_hashable, flat), object, len(flat))
+        labels = labels if len(flat) == shape[-1] else labels.reshape(shape)
+    return Topology(
+        Links(edges, shape, present, labels, stored_field(archive, "positions", (*shape, 2)))
+    )

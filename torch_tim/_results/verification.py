@@ -1,0 +1,60 @@
+"""The one test of a scheme. It uses nothing but the network and the vectors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.devices import exact_device
+from .._base.naming import public
+from .._problem.tolerances import MAX_LEAKAGE
+from .._topology import as_topology, links_of
+from .._topology.links import as_tensor
+
+_CHUNK = 2**20  # numbers gathered at a time
+
+
+@public
+class Verification(NamedTuple):
+    verified: Tensor  # (...)
+    admitted: Tensor  # (..., K): users with a nonzero row
+    gain: Tensor  # (..., K): |X[i, i]|
+    leakage: Tensor  # (...): the largest |X[i, j]| on a link between admitted users
+
+
+@public
+def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01) -> Verification:
+    """Test `(..., K, rank)` vectors, whose rows are unit for admitted users and zero otherwise.
+
+    They pass if every admitted gain is at least `min_gain`, and no link between admitted users
+    leaks more than 1e-10.
+    """
+    topology, min_gain = as_topology(topology), arguments.positive("min_gain", min_gain)
+    pair = as_tensor("decoders", decoders), as_tensor("precoders", precoders)
+    shape = (*topology.batch_shape, topology.users)
+    if pair[0].shape != pair[1].shape or pair[0].shape[:-1] != shape:
+        raise ValueError(
+            f"a topology of shape {shape} needs vectors of that shape and a rank, got precoders "
+            f"{tuple(pair[1].shape)} and decoders {tuple(pair[0].shape)}"
+        )
+    U, V = (side.detach().flatten(0, -2).cpu().double().numpy() for side in pair)
+    with np.errstate(all="ignore"):
+        length_u, length_v = np.einsum("ik,ik->i", U, U), np.einsum("ik,ik->i", V, V)
+        gain = np.abs(np.einsum("ik,ik->i", U, V))
+        admitted = (length_u != 0) | (length_v != 0)
+        sound = (abs(length_u - 1) <= 1e-9) & (abs(length_v - 1) <= 1e-9) & (gain >= min_gain)
+        sound &= topology.present.cpu().numpy().ravel()
+
+        leakage, edges = np.zeros(len(U)), links_of(topology).edge_index.cpu().numpy()
+        step = _CHUNK // max(U.shape[1], 1)
+        for first in range(0, edges.shape[1], step):
+            transmitters, receivers = edges[:, first : first + step]
+            values = np.einsum("ik,ik->i", U.take(receivers, 0), V.take(transmitters, 0))
+            np.maximum.at(leakage, receivers, np.abs(values))
+    worst = leakage.reshape(shape).max(-1, initial=0)
+    verified = (sound | ~admitted).reshape(shape).all(-1) & (worst <= MAX_LEAKAGE)
+    fields = (verified, admitted.reshape(shape), gain.reshape(shape), worst)
+    device = exact_device(pair[0].device)
+    return Verification(*(torch.as_tensor(field, device=device) for field in fields))

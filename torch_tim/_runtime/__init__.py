@@ -1,0 +1,1 @@
+"""What all kernels share. Kernels take arrays whose indices the caller has validated."""

@@ -1,0 +1,85 @@
+"""`admit`: check the arguments, run a method, and hand its vectors to verification."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from .._base import arguments
+from .._base.budget import Budget
+from .._base.devices import exact_device
+from .._base.naming import public
+from .._problem.request import Request, checked_min_gain, per_user
+from .._results.results import Admission
+from .._topology import as_topology
+from .methods import METHODS
+
+
+@public
+def admit(
+    topology: Any,
+    rank: int,
+    method: str = "auto",
+    weights: Any = None,
+    min_gain: float = 0.01,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    *,
+    check: str | None = None,
+    backend: str | None = None,
+    lam: float | None = None,
+    rho: float | None = None,
+    eps: float | None = None,
+    scores: Any = None,
+    progress: bool = False,
+) -> Admission:
+    """Admit as many users, or as much weight, as fit in `rank` channel uses without interference.
+
+    Args:
+        topology: a `Topology`, or anything that it takes. Leading axes are batch axes.
+        rank: the number of channel uses.
+        method: "auto", "coloring", "paper", "exhaustive" or "orthogonal".
+        weights: `(..., K)`. Users whose weight is not positive are left out. Not for "paper".
+        min_gain: the least `|X[i, i]|` that an admitted user may have.
+        effort: scales the fixed amount of work. The same seed then gives the same answer.
+        time_limit: seconds a network. "auto" and "coloring" search until then, or until a proof;
+            "paper" and "exhaustive" stop then with what they have.
+        check: for "paper" and "exhaustive": "exact" (default), or the paper's own "residual"
+            test, which accepts impossible sets.
+        backend: for "paper" and "exhaustive": "numba" (default on the CPU) or "torch".
+        lam, rho, eps: for "paper", as in `AdmissionObjective`.
+        scores: for "paper": `(..., K)` priorities, highest first, in place of stage one.
+        progress: draw a bar on standard error.
+    """
+    method, rank = arguments.one_of("method", method, METHODS), arguments.integer("rank", rank, 1)
+    keywords = {"weights": weights, "check": check, "backend": backend, "scores": scores}
+    keywords |= {"lam": lam, "rho": rho, "eps": eps}
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    for name in keywords.keys() - METHODS[method].keywords:
+        takers = ", ".join(other for other, x in METHODS.items() if name in x.keywords)
+        raise ValueError(f"method {method!r} does not take {name}; these do: {takers}")
+    min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
+    topology = as_topology(topology)
+    device = exact_device(topology.device)
+    topology = topology if device == topology.device else topology.to(device)
+    if weights is not None:
+        topology, weights = per_user("weights", keywords.pop("weights"), topology)
+    if scores is not None:
+        topology, keywords["scores"] = per_user("scores", scores, topology)
+
+    request = Request(topology, rank, weights, min_gain, seed)
+    title = "admitting" if progress else None
+    with Budget.open(effort, time_limit, request.networks, title) as budget:
+        scheme, bounds = METHODS[method].run(request, budget, **keywords)
+
+    batch = topology.batch_shape
+    decoders, precoders = (
+        torch.as_tensor(scheme).reshape(2, *batch, topology.users, rank).to(device)
+    )
+    if weights is None:
+        bounds = np.floor(bounds + 1e-6).astype(np.int64)
+    else:
+        weights = torch.from_numpy(weights).to(device)
+    upper_bound = torch.from_numpy(bounds).reshape(batch).to(device)
+    return Admission(topology, precoders, decoders, min_gain, upper_bound, weights, method)
