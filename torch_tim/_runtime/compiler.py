@@ -14,13 +14,14 @@ from numba.core.types.misc import unliteral
 from .._base import clock
 from .._base.errors import KernelsDisabled
 from .cache import KernelCache, cache_root
+from .linking import LinkOnly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: the solvers rely on NaN comparisons. The NumPy error model makes 1/0 an inf.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without the runtime a function cannot allocate, and pays for no reference counts.
-INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 
 
 ENABLED = not numba.config.DISABLE_JIT
