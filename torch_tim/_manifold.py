@@ -1,6 +1,5 @@
 """Matrices of fixed rank as pairs of factors, in the geometry of Shi and Mishra (2016)."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +7,14 @@ import torch
 from torch import Tensor
 
 from ._base import arguments
+from ._base.devices import exact_device
 from ._base.geoopt import geoopt
 from ._base.naming import public
+
+# The trust region damps the metric where X has a condition number above the first, by the second
+# times each Gram matrix's trace. Damping sooner or more reaches a lower rank in fewer steps, and
+# resolves small singular values that belong there in more.
+DAMPED_CONDITION, DAMPING = 1e3, 1e-2
 
 
 def _sym(square: Tensor) -> Tensor:
@@ -102,9 +107,10 @@ class FixedRankQuotient(geoopt.Manifold):
     def extra_repr(self) -> str:
         return f"rows={self.rows}, cols={self.cols}, rank={self.rank}"
 
-    def trust_region_frame(self, x: Tensor, egrad: Tensor) -> "_Frame":
+    def trust_region_frame(self, x: Tensor, egrad: Tensor) -> "_TrustRegionFrame":
         """What `RiemannianTrustRegion` uses in place of the methods above, for speed."""
-        return (_OpenFrame if self.rank == min(self.rows, self.cols) else _Frame)(self, x, egrad)
+        is_open = self.rank == min(self.rows, self.cols)
+        return (_OpenFrame if is_open else _TrustRegionFrame)(self, x, egrad)
 
     def _check_shape(self, shape: tuple[int, ...], name: str) -> tuple[bool, str | None]:
         expected = (self.rows + self.cols, self.rank)
@@ -187,9 +193,6 @@ class _Frame:
         """The horizontal vector that the metric pairs with `covector`."""
         return self.project(*self._raise(covector))
 
-    def pair(self, vector: Tensor, covector: Tensor) -> Tensor:
-        return vector * covector
-
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         """Add the Levi-Civita connection's term to a Euclidean Hessian product."""
         top, bottom = self._split(vector)
@@ -199,37 +202,60 @@ class _Frame:
             bottom @ drift_u - grad_v @ _sym(top.mT @ self.U) - self.V @ _sym(top.mT @ grad_u),
         )
 
+
+class _TrustRegionFrame(_Frame):
+    """The frame of `RiemannianTrustRegion`: in float64, and able to approach a lower rank.
+
+    The metric lets no step be much longer than the least singular value of X, so where that
+    vanishes a solve would crawl. There the Gram matrices are damped, and the weak directions move
+    as plain factors would.
+    """
+
+    def __init__(self, manifold: FixedRankQuotient, x: Tensor, egrad: Tensor) -> None:
+        dtype = torch.float64 if exact_device(x.device) == x.device else x.dtype
+        super().__init__(manifold, x.to(dtype), egrad.to(dtype))
+        self._damp()
+
+    def _damp(self) -> None:
+        inverse_u, inverse_v = self._inverses
+        spread = (self.gram_u * self.gram_v).sum((-2, -1)) * (inverse_u * inverse_v).sum((-2, -1))
+        weak = ~((spread > 0) & (spread < DAMPED_CONDITION**2))
+        if weak.any():
+            for gram in (self.gram_u, self.gram_v):
+                diagonal = gram.diagonal(0, -2, -1)
+                # A zero column is off the manifold, and would stay zero. It is left singular.
+                damped = (weak & (diagonal > 0).all(-1)).unsqueeze(-1)
+                diagonal += DAMPING * diagonal.sum(-1, True) * damped
+            del self._inverses
+
+    def lift(self, covector: Tensor) -> Tensor:
+        return super().lift(covector.to(self.point))
+
+    def lower(self, vector: Tensor) -> Tensor:
+        return super().lower(vector.to(self.point))
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return super().curve(vector.to(self.point), ehess)
+
     def retract(self, step: Tensor) -> Tensor:
-        """Take the step, and refactor members whose two Gram matrices have drifted far apart."""
-        point = self.point + step
-        U, V = self._split(point)
-        gram_u, gram_v = U.mT @ U, V.mT @ V
-        norm = torch.linalg.matrix_norm
-        lopsided = norm(gram_u - gram_v) > math.sqrt(0.5) * norm(gram_u + gram_v)
-        if not lopsided.any():
-            return point
-        (basis_u, small_u), (basis_v, small_v) = (torch.linalg.qr(M[lopsided]) for M in (U, V))
-        left, values, right = torch.linalg.svd(small_u @ small_v.mT)
-        roots = values.sqrt().unsqueeze(-2)
-        point[lopsided] = _stack(basis_u @ left * roots, basis_v @ right.mT * roots)
-        return point
+        return self.point + step
 
 
-class _OpenFrame(_Frame):
+class _OpenFrame(_TrustRegionFrame):
     """At full rank X may be any matrix, and moving only the taller factor is flat in X.
 
     Horizontal steps move both factors alike, so a singular value that has to change sign would
     only creep toward zero.
     """
 
+    def _damp(self) -> None:
+        pass
+
     def lift(self, covector: Tensor) -> Tensor:
-        top, bottom = self._raise(covector)
+        top, bottom = self._raise(covector.to(self.point))
         if self.heights[0] >= self.heights[1]:
             return _stack(top, torch.zeros_like(bottom))
         return _stack(torch.zeros_like(top), bottom)
 
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         return ehess
-
-    def retract(self, step: Tensor) -> Tensor:
-        return self.point + step

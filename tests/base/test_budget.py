@@ -70,7 +70,7 @@ def test_rounds_grow_and_then_fit_the_time_left(time):
 def test_progress_adds_up_whatever_the_stages_report(monkeypatch):
     amounts = []
     monkeypatch.setattr(budget_module.Progress, "advance", lambda _, x: amounts.append(x))
-    with Budget.open(1.0, None, 1) as whole:
+    with Budget.open(1.0, None, 1, "title") as whole:
         with whole.share(progress=0.25) as quarter:
             quarter.advance(0.5)
             assert sum(amounts) == 0.125

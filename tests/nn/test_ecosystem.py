@@ -14,6 +14,7 @@ from torch_geometric.nn import GraphConv
 import torch_tim as tim
 
 DRAW = partial(tim.Topology.random, 6, 18)
+QUIET = dict.fromkeys(["logger", "enable_checkpointing", "enable_progress_bar"], False)
 
 
 class Scorer(torch.nn.Module):
@@ -61,8 +62,7 @@ def test_lightning_resumes_from_a_checkpoint(kind, tmp_path):
     loader = DataLoader(tim.TopologyDataset(DRAW, 4), 4)
 
     def fit(epochs, checkpoint=None):
-        quiet = dict.fromkeys(["logger", "enable_checkpointing", "enable_progress_bar"], False)
-        module, trainer = kind(), lightning.Trainer(accelerator="cpu", max_epochs=epochs, **quiet)
+        module, trainer = kind(), lightning.Trainer(accelerator="cpu", max_epochs=epochs, **QUIET)
         trainer.fit(module, loader, ckpt_path=checkpoint)
         trainer.save_checkpoint(tmp_path / f"{epochs}.ckpt")
         return module
@@ -74,6 +74,31 @@ def test_lightning_resumes_from_a_checkpoint(kind, tmp_path):
     assert unbroken.training_step(batch) <= (
         1e-10 if kind is CompletionModule else kind().training_step(batch)
     )
+
+
+class MeanModule(lightning.LightningModule):
+    def __init__(self):
+        super().__init__()
+        self.mean = torch.nn.Parameter(torch.zeros(()))
+
+    def training_step(self, batch):
+        return (self.mean - batch).square().mean()
+
+    def configure_optimizers(self):
+        return tim.RiemannianTrustRegion(self.parameters())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_lightning_with_accumulated_or_clipped_gradients():
+    def fit(batch_size, **options):
+        module = MeanModule()
+        trainer = lightning.Trainer(accelerator="cpu", max_epochs=30, **QUIET, **options)
+        trainer.fit(module, DataLoader(torch.tensor([1.0, 5.0]), batch_size))
+        return module.mean.item()
+
+    with pytest.raises(ValueError, match="accumulate_grad_batches"):
+        fit(1, accumulate_grad_batches=2)
+    assert fit(2, gradient_clip_val=0.5) == pytest.approx(3, abs=1e-4)
 
 
 def data_parallel_worker(rank, folder):

@@ -108,7 +108,7 @@ def test_hyperbolic_midpoint_and_hessian(manifold):
     x = point.detach().clone()
     u = manifold.proju(x, torch.randn(4, dtype=F64))
     frame = frame_at(manifold, x, torch.autograd.functional.jacobian(loss, x))
-    form = frame.pair(u, frame.curve(u, torch.autograd.functional.hvp(loss, x, u)[1]))
+    form = u * frame.curve(u, torch.autograd.functional.hvp(loss, x, u)[1])
     around = [loss(manifold.expmap(x, t * u)) for t in (-1e-3, 0, 1e-3)]
     assert_close(form.sum(), (around[0] - 2 * around[1] + around[2]) / 1e-6, rtol=1e-3, atol=0)
 
@@ -263,8 +263,8 @@ def test_state_of_version_1_opens():
     state = torch.load(DATA / "optimizer_v1.pt")
     optimizer.load_state_dict(state)
     assert optimizer.converged.tolist() == [True, False]
-    state["state"][0]["version"] = 2
-    with pytest.raises(ValueError, match="version 2"):
+    state["state"][0]["version"] = 3
+    with pytest.raises(ValueError, match="version 3"):
         optimizer.load_state_dict(state)
 
 

@@ -81,7 +81,10 @@ class Budget:
         whole = cls(checked_effort(effort))
         time_limit = None if time_limit is None else arguments.positive("time_limit", time_limit)
         whole._allowance = np.full(max(networks, 1), time_limit or math.inf)
-        whole._seconds = float(whole._allowance.sum())
+        whole._seconds = len(whole._allowance) * (time_limit or math.inf)
+        if time_limit is None and title is None:
+            yield whole
+            return
         with (
             Progress(title is not None, title or "") as whole._bar,
             whole._lasting(whole._seconds, 1.0) as budget,
@@ -128,6 +131,10 @@ class Budget:
         self, *, time: float = 1.0, progress: float = 0.0
     ) -> contextlib.AbstractContextManager["Budget"]:
         """The same effort, with this fraction of the time left and of the whole stretch of bar."""
+        if not (
+            self.timed or self._bar.shown
+        ):  # nothing to divide, and small calls are spared time
+            return contextlib.nullcontext(self)
         return self._lasting(time * self.seconds_left if time < 1 else math.inf, progress)
 
     def with_time(self, members: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ class Progress:
     """A bar over `total` units of work that any thread may advance. Quick work draws nothing."""
 
     def __init__(self, shown: bool, description: str, total: float = 1.0) -> None:
-        self._bar = None
+        self.shown, self._bar = shown, None
         self._lock = threading.Lock()
         if shown:
             from tqdm import tqdm

@@ -7,81 +7,10 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.naming import public
-from .._topology import Topology, as_topology, expand, links_of, remembered
-from .._topology.links import as_tensor, sparse_ends, square_shape
-
-# Up to here all of X is a few hundred numbers, and one matrix product beats gathering the links.
-_DENSE_USERS = 16
-
-
-def _factors(point: Tensor, shape: tuple[int, ...]) -> tuple[Tensor, ...]:
-    """U and V, checked against a topology of this batch shape and number of users."""
-    if not isinstance(point, Tensor) or not point.is_floating_point():
-        raise TypeError(f"the point must be a real tensor, got {getattr(point, 'dtype', point)!r}")
-    if point.dim() < 2 or point.shape[-2] != 2 * shape[-1]:
-        raise ValueError(
-            f"a point for {shape[-1]} users has shape (..., {2 * shape[-1]}, rank), "
-            f"got {tuple(point.shape)}"
-        )
-    if point.shape[:-2] != shape[:-1]:
-        batch = arguments.common_batch(point=point.shape[:-2], topology=shape[:-1])
-        point = point.expand(*batch, -1, -1)
-    return point.unflatten(-2, (2, shape[-1])).unbind(-3)
-
-
-def _link_sum(U: Tensor, V: Tensor, ends: Any, strengths: Tensor | None = None) -> Tensor:
-    """The sum of `s * X[i, j]**2` in each member, from the links alone."""
-    transmitters, receivers = ends
-    decoders, precoders = U.flatten(0, -2), V.flatten(0, -2)
-    costs = (decoders.index_select(0, receivers) * precoders.index_select(0, transmitters)).sum(-1)
-    costs = costs.square() if strengths is None else strengths * costs.square()
-    per_receiver = costs.new_zeros(len(decoders)).index_add(0, receivers, costs)
-    return per_receiver.view(U.shape[:-1]).sum(-1)
-
-
-def _check_strengths(strengths: Tensor) -> None:
-    # The slack lets finite differences probe at 0 and 1.
-    outside = ~((strengths >= -1e-4) & (strengths <= 1 + 1e-4))
-    if outside.any():
-        raise ValueError(f"link strengths must lie in [0, 1], got {strengths[outside][0].item()}")
-
-
-def _soft_leakage(point: Tensor, strengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    shape = square_shape("the link strengths", strengths.shape)
-    U, V = _factors(point, shape)
-    if strengths.layout == torch.strided:
-        strengths = strengths.masked_fill(torch.eye(shape[-1], device=U.device).bool(), 0)
-        _check_strengths(strengths)
-        return U, V, (strengths * (U @ V.mT).square()).sum((-2, -1))
-    if U.shape[:-1] != shape:
-        raise ValueError(f"sparse strengths need the point's batch shape, got {shape[:-1]}")
-    strengths = (strengths if strengths.is_sparse else strengths.to_sparse_coo()).coalesce()
-    ends = sparse_ends(strengths.indices(), shape)
-    values = strengths.values().masked_fill(ends[0] == ends[1], 0)
-    _check_strengths(values)
-    return U, V, _link_sum(U, V, ends, values)
-
-
-def _terms(point: Tensor, topology: Any) -> tuple[Tensor, Tensor, Tensor, Tensor | None]:
-    """U, V, the cost of the links, and which users are not padding, if any are."""
-    if getattr(getattr(topology, "dtype", None), "kind", None) == "f" and hasattr(topology, "flat"):
-        topology = as_tensor("the link strengths", topology)
-    if isinstance(topology, Tensor) and topology.is_floating_point():
-        return *_soft_leakage(point, topology.to(point.device, point.dtype)), None
-    topology = as_topology(topology)
-    U, V = _factors(point, (*topology.batch_shape, topology.users))
-    if topology.device != U.device:
-        topology = topology.to(U.device)
-    if topology.users <= _DENSE_USERS:
-        leakage = (_small_mask(topology, U.dtype) * (U @ V.mT).square()).sum((-2, -1))
-    else:
-        leakage = _link_sum(U, V, links_of(expand(topology, U.shape[:-2])).edge_index)
-    return U, V, leakage, links_of(topology).present
-
-
-def _small_mask(topology: Topology, dtype: torch.dtype) -> Tensor:
-    with torch.inference_mode(False):  # autograd may need it later
-        return remembered(topology, ("mask", dtype), lambda: topology.mask.to(dtype))
+from .._topology.links import as_tensor
+from .costs import Costs
+from .offers import offered
+from .terms import as_links, terms
 
 
 @public
@@ -103,11 +32,15 @@ class AdmissionObjective(torch.nn.Module):
         self.eps = arguments.positive("eps", eps)
 
     def forward(self, point: Tensor, topology: Any, weights: Any = None) -> Tensor:
-        U, V, leakage, present = _terms(point, topology)
+        weights = None if weights is None else as_tensor("weights", weights)
+        return offered(self._definition, costs_of(self), point, as_links(topology), weights)
+
+    def _definition(self, point: Tensor, links: Any, weights: Tensor | None) -> Tensor:
+        U, V, leakage, present = terms(point, links)
         squares = (U * V).sum(-1).square()
         admission = self.lam * squares - (squares + self.eps**2).sqrt()
         if weights is not None:
-            weights = as_tensor("weights", weights).to(point)
+            weights = weights.to(point)
             if weights.shape[-1:] != squares.shape[-1:]:
                 raise ValueError(
                     f"weights must end in {squares.shape[-1]} users, got {tuple(weights.shape)}"
@@ -135,7 +68,10 @@ class LRMCLoss(torch.nn.Module):
         self.ridge = arguments.non_negative("ridge", ridge)
 
     def forward(self, point: Tensor, topology: Any) -> Tensor:
-        U, V, leakage, present = _terms(point, topology)
+        return offered(self._definition, costs_of(self), point, as_links(topology), None)
+
+    def _definition(self, point: Tensor, links: Any, _: None) -> Tensor:
+        U, V, leakage, present = terms(point, links)
         misses = ((U * V).sum(-1) - 1).square()
         loss = leakage + (misses if present is None else torch.where(present, misses, 0)).sum(-1)
         if not self.ridge:
@@ -148,3 +84,17 @@ class LRMCLoss(torch.nn.Module):
 
     def extra_repr(self) -> str:
         return f"ridge={self.ridge}"
+
+
+def costs_of(loss: torch.nn.Module) -> Costs | None:
+    """None for a subclass, or where a setting has become a tensor, which may be trained."""
+    if type(loss) is AdmissionObjective and _are_numbers(loss.lam, loss.rho, loss.eps):
+        rho = float(loss.rho)
+        return Costs(link=0.5, quadratic=rho * float(loss.lam), reward=rho, eps=float(loss.eps))
+    if type(loss) is LRMCLoss and _are_numbers(loss.ridge):
+        return Costs(link=1.0, quadratic=1.0, center=1.0, ridge=float(loss.ridge))
+    return None
+
+
+def _are_numbers(*settings: Any) -> bool:
+    return all(isinstance(setting, int | float) for setting in settings)

@@ -1,16 +1,18 @@
 """The geometry of one parameter at one point, in the form that conjugate gradients need.
 
-A frame chooses how it stores residuals: as tangent vectors, or as covectors where that spares it
-the metric in every inner product.
+A residual is a covector: it pairs with tangent vectors by the plain dot product.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import torch
 from torch import Tensor
 
 from .._base.geoopt import geoopt
+
+_STIEFELS = (geoopt.EuclideanStiefel, geoopt.EuclideanStiefelExact)
+_LENIENT = {"atol": 0.1, "rtol": 0.1}  # finds points with no projection, such as zero on a sphere
 
 
 class Frame(Protocol):
@@ -21,8 +23,8 @@ class Frame(Protocol):
     def lift(self, residual: Tensor, /) -> Tensor:
         """The tangent vector that a residual stands for."""
 
-    def pair(self, vector: Tensor, residual: Tensor, /) -> Tensor:
-        """Terms that sum to their inner product, with the parameter's leading axes."""
+    def lower(self, vector: Tensor, /) -> Tensor:
+        """The residual that stands for a tangent vector."""
 
     def curve(self, vector: Tensor, ehess: Tensor, /) -> Tensor:
         """The Riemannian Hessian along `vector` as a residual, from the Euclidean one."""
@@ -31,21 +33,58 @@ class Frame(Protocol):
         """The point that `step` leads to."""
 
 
-class _Flat:
+class Flat:
     def __init__(self, point: Tensor, egrad: Tensor) -> None:
         self.point, self.residual = point, egrad
 
     def lift(self, residual: Tensor) -> Tensor:
         return residual
 
-    def pair(self, vector: Tensor, residual: Tensor) -> Tensor:
-        return vector * residual
+    def lower(self, vector: Tensor) -> Tensor:
+        return vector
 
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         return ehess
 
     def retract(self, step: Tensor) -> Tensor:
         return self.point + step
+
+
+class _Sphere(Flat):
+    def __init__(self, point: Tensor, egrad: Tensor) -> None:
+        self.point, self.radial = point, (point * egrad).sum(-1, True)
+        self.residual = self.lift(egrad)
+
+    def lift(self, residual: Tensor) -> Tensor:
+        return residual.addcmul((self.point * residual).sum(-1, True), self.point, value=-1)
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return self.lift(ehess.addcmul(self.radial, vector, value=-1))
+
+    def retract(self, step: Tensor) -> Tensor:
+        return torch.nn.functional.normalize(self.point + step, dim=-1)
+
+
+class _Stiefel(Flat):
+    """Orthonormal columns, in the metric of the matrices around them."""
+
+    def __init__(self, point: Tensor, egrad: Tensor) -> None:
+        self.point = point
+        self.residual, self.radial = self.lift(egrad), self._normal_part(egrad)
+
+    def _normal_part(self, matrix: Tensor) -> Tensor:
+        square = self.point.mT @ matrix
+        return (square + square.mT) / 2
+
+    def lift(self, residual: Tensor) -> Tensor:
+        return residual - self.point @ self._normal_part(residual)
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return self.lift(ehess - vector @ self.radial)
+
+    def retract(self, step: Tensor) -> Tensor:
+        basis, triangle = torch.linalg.qr(self.point + step)
+        return torch.where(triangle.diagonal(0, -2, -1).unsqueeze(-2) < 0, -basis, basis)
 
 
 def _gradient(output: Tensor, source: Tensor, create_graph: bool = False) -> Tensor:
@@ -61,27 +100,31 @@ class _General:
 
     def __init__(self, manifold: Any, point: Tensor, egrad: Tensor) -> None:
         self.manifold, self.point, self.egrad = manifold, point, egrad
-        self.residual = self._riemannian(point, egrad)
+        # Without keepdim, the stereographic models broadcast a batch against itself.
+        self._inner = partial(manifold.inner, keepdim=True)
+        self.gradient = self.lift(egrad)
+        self.residual = self.lower(self.gradient)
 
     def _riemannian(self, point: Tensor, covector: Tensor) -> Tensor:
         # Lorentz changes its argument in place.
         return self.manifold.egrad2rgrad(point, covector.clone())
 
     def lift(self, residual: Tensor) -> Tensor:
-        return self.manifold.proju(self.point, residual)
+        return self.manifold.proju(self.point, self._riemannian(self.point, residual))
 
-    def pair(self, vector: Tensor, residual: Tensor) -> Tensor:
-        # Without keepdim, the stereographic models broadcast a batch against itself.
-        return self.manifold.inner(self.point, vector, residual, keepdim=True)
+    def lower(self, vector: Tensor) -> Tensor:
+        with torch.enable_grad():
+            probe = torch.zeros_like(vector, requires_grad=True)
+            return _gradient(self._inner(self.point, vector, probe), probe)
 
     def retract(self, step: Tensor) -> Tensor:
         return self.manifold.retr(self.point, step)
 
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         if hasattr(self.manifold, "ehess2rhess"):
-            return self.manifold.ehess2rhess(self.point, self.egrad, ehess, vector)
+            return self.lower(self.manifold.ehess2rhess(self.point, self.egrad, ehess, vector))
         # Differentiate the gradient field, and add the Koszul term from autograd of the metric.
-        gradient, inner = self.residual, partial(self.manifold.inner, keepdim=True)
+        gradient, inner = self.gradient, self._inner
         with torch.enable_grad():
             x = self.point.detach().requires_grad_()
             probe = torch.zeros_like(x, requires_grad=True)
@@ -90,15 +133,23 @@ class _General:
             metric_change = _gradient(inner(x, gradient, probe), x, True) * vector
             metric_change = metric_change + _gradient(inner(x, vector, probe), x, True) * gradient
             koszul = _gradient(metric_change, probe) - _gradient(inner(x, vector, gradient), x)
-        return self.lift(field_change + self._riemannian(self.point, ehess + koszul / 2))
+        change = field_change + self._riemannian(self.point, ehess + koszul / 2)
+        return self.lower(self.manifold.proju(self.point, change))
 
 
 class _PositiveDefinite(_General):
     """In closed form: geoopt's `inner` has NaN derivatives at repeated eigenvalues."""
 
+    @cached_property
+    def _inverse(self) -> Tensor:
+        return torch.linalg.inv_ex(self.point).inverse
+
+    def lower(self, vector: Tensor) -> Tensor:
+        return self._inverse @ vector @ self._inverse
+
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        connection = self.lift(vector @ self.lift(self.egrad) @ self.point)
-        return self._riemannian(self.point, ehess) + connection
+        symmetric = partial(self.manifold.proju, self.point)
+        return symmetric(ehess + self._inverse @ vector @ symmetric(self.egrad))
 
 
 class _Product:
@@ -116,8 +167,8 @@ class _Product:
     def lift(self, residual: Tensor) -> Tensor:
         return self._each("lift", residual)
 
-    def pair(self, vector: Tensor, residual: Tensor) -> Tensor:
-        return self._each("pair", vector, residual)
+    def lower(self, vector: Tensor) -> Tensor:
+        return self._each("lower", vector)
 
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         return self._each("curve", vector, ehess)
@@ -144,10 +195,12 @@ def frame_at(manifold: Any, point: Tensor, egrad: Tensor) -> Frame:
     # metric on the same set of points has the same minima.
     if isinstance(manifold, geoopt.Scaled):
         return frame_at(manifold.base, point, egrad)
-    if isinstance(manifold, geoopt.CanonicalStiefel):
-        return _General(geoopt.EuclideanStiefel(), point, egrad)
+    if isinstance(manifold, geoopt.CanonicalStiefel) or type(manifold) in _STIEFELS:
+        return _Stiefel(point, egrad)
+    if type(manifold) in (geoopt.Sphere, geoopt.SphereExact) and manifold.projector is None:
+        return _Sphere(point, egrad)
     if manifold is None or type(manifold) is geoopt.Euclidean:
-        return _Flat(point, egrad)
+        return Flat(point, egrad)
     if isinstance(manifold, geoopt.ProductManifold):
         return _Product(manifold, point, egrad)
     if isinstance(manifold, geoopt.SymmetricPositiveDefinite):
@@ -155,3 +208,25 @@ def frame_at(manifold: Any, point: Tensor, egrad: Tensor) -> Frame:
     if hasattr(manifold, "trust_region_frame"):
         return manifold.trust_region_frame(point, egrad)
     return _General(manifold, point, egrad)
+
+
+def put_on_manifold(parameter: Tensor) -> None:
+    """Project the members of a parameter that are off its manifold by more than rounding error."""
+    manifold = getattr(parameter, "manifold", None)
+    if manifold is None or not parameter.numel():
+        return
+    finite = parameter.nan_to_num(1.0, 1.0, -1.0)  # such members are reported, not mended
+    projected, axes = manifold.projx(finite.clone()), tuple(range(-manifold.ndim, 0))
+
+    def largest(tensor: Tensor) -> Tensor:
+        return tensor.abs().amax(axes, keepdim=True) if axes else tensor.abs()
+
+    near = largest(projected - finite) <= 100 * torch.finfo(finite.dtype).eps * largest(finite)
+    is_finite = largest(parameter).isfinite()
+    mended = torch.where(near | ~is_finite, parameter, projected)
+    if is_finite.all() and not hasattr(manifold, "trust_region_frame"):
+        on_manifold, reason = manifold.check_point_on_manifold(mended, explain=True, **_LENIENT)
+        if not on_manifold:
+            raise ValueError(f"a parameter cannot be projected onto {manifold.name}: {reason}")
+    if not near.all():
+        parameter.copy_(mended)

@@ -1,75 +1,79 @@
-"""The quadratic model of a closure's loss around the current parameters."""
+"""The quadratic model of a closure's loss around the current parameters.
 
-import contextlib
+A vector has a row for each independent problem, with all its parameters side by side, in float64
+where the device has it. Residuals are covectors, so that every inner product is a plain one. They
+are divided by `scale`, which keeps their squares from overflowing.
+"""
+
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from .._base.processes import in_process_group
-from .frames import frame_at
+from .._base.devices import exact_device
+from .closure import Closure, graph_of
+from .frames import Flat, frame_at
 
-Vector = list[Tensor]  # one tensor for each parameter
-
-
-@contextlib.contextmanager
-def _refusing_data_parallel() -> Iterator[None]:
-    def refuse(module: torch.nn.Module, _: Any) -> None:
-        if isinstance(module, torch.nn.parallel.DistributedDataParallel):
-            raise ValueError(
-                "RiemannianTrustRegion cannot run under DistributedDataParallel: the processes "
-                "would share gradients but not losses, and so take different steps. Give each "
-                "process its own problems, or use geoopt's RiemannianAdam"
-            )
-
-    with contextlib.ExitStack() as stack:
-        if in_process_group():
-            stack.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(refuse))
-        yield
+Preconditioner = Callable[[Any, Any], Any]
 
 
-def _has_custom_node(loss: Tensor) -> bool:
-    """A custom backward may cut the graph without a word, and pass for a linear function."""
-    pending, seen = [loss.grad_fn], set()
-    while pending:
-        node = pending.pop()
-        if isinstance(node, torch.autograd.function.BackwardCFunction):
-            return True
-        if node is not None and node not in seen:
-            seen.add(node)
-            pending += [following for following, _ in node.next_functions]
-    return False
+def numbers(values: Tensor) -> np.ndarray:
+    return values.cpu().double().numpy()
+
+
+def dot(left: Tensor, right: Tensor) -> np.ndarray:
+    return numbers(torch.linalg.vecdot(left, right))
+
+
+def column(values: np.ndarray, like: Tensor) -> Tensor:
+    """One value for each row of `like`."""
+    tensor = torch.from_numpy(values[:, None])
+    return tensor.to(like.device, torch.bool if values.dtype == bool else like.dtype)
 
 
 class QuadraticModel:
-    """Loss, gradient and Hessian products, with one value for each independent problem.
+    """Loss, gradient and Hessian products.
 
     Products come from autograd. Where the closure has freed its graph by calling `backward()`, or
-    an operation may have no second derivative, they come from differences of gradients.
+    an operation has no finite second derivative, they come from differences of gradients.
     """
 
-    def __init__(self, closure: Callable[[], Any], parameters: Sequence[Tensor]) -> None:
-        self._closure, self.parameters = closure, list(parameters)
-        with _refusing_data_parallel():
-            self.loss, gradients = self._differentiate(create_graph=True)
-        used = [(p, g) for p, g in zip(parameters, gradients, strict=True) if g is not None]
+    def __init__(
+        self, closure: Closure, loss: Tensor, preconditioner: Preconditioner | None = None
+    ) -> None:
+        """`loss` is what the closure has just returned."""
+        self._closure, self.preconditioner = closure, preconditioner
+        self.thorough = False  # set for an audit, which spends more on accuracy
+        self.loss, self.parameters = loss.detach(), closure.parameters
+        gradients = self._differentiate(loss, create_graph=True)
+        used = [(p, g) for p, g in zip(self.parameters, gradients, strict=True) if g is not None]
         if not used:
             raise ValueError("the closure's loss depends on none of the optimizer's parameters")
         self.parameters, self._gradients = [p for p, _ in used], [g for _, g in used]
         self.shape = self.loss.shape
         if self.loss.numel() == 1 and not all(map(self._has_batch_axes, self.parameters)):
             self.shape = torch.Size()
-        self.point = [p.detach().clone() for p in self.parameters]
-        self.frames = [
-            frame_at(self._manifold(parameter), point, gradient.detach())
-            for parameter, point, gradient in zip(
-                self.parameters, self.point, self._gradients, strict=True
-            )
-        ]
-        self.residual = [frame.residual for frame in self.frames]
-        self.dimension = sum(math.prod(p.shape[len(self.shape) :]) for p in self.parameters)
+        self._sizes = [math.prod(p.shape[len(self.shape) :]) for p in self.parameters]
+        self.dimension, self._device = sum(self._sizes), self.parameters[0].device
+        self._dtype = torch.float64 if exact_device(self._device) == self._device else torch.float32
+        self.rounding = max(torch.finfo(tensor.dtype).eps for tensor in (loss, *self.parameters))
+
+        self.start = [p.detach().clone() for p in self.parameters]
+        egrads = [gradient.detach() for gradient in self._gradients]
+        parts = zip(map(self._manifold, self.parameters), self.start, egrads, strict=True)
+        self._frames = [frame_at(*part) for part in parts]
+        self._is_flat = all(type(frame) is Flat for frame in self._frames)
+        self.point, self.egrad = self._packed(self.start), self._packed(egrads)
+        residual = self._packed([frame.residual for frame in self._frames])
+        largest = numbers(residual.abs().amax(1)) if self.dimension else np.zeros(len(residual))
+        self.scale = np.ldexp(
+            0.5, np.maximum(np.frexp(largest)[1], -1000)
+        )  # exact, as a power of 2
+        self._scale = column(self.scale, residual)
+        self.residual = residual / self._scale
 
     def _has_batch_axes(self, parameter: Tensor) -> bool:
         point_axes = getattr(getattr(parameter, "manifold", None), "ndim", 0)
@@ -84,19 +88,22 @@ class QuadraticModel:
             )
         return getattr(parameter, "manifold", None)
 
-    def _call(self) -> Tensor:
-        for parameter in self.parameters:
-            parameter.grad = None
-        with torch.enable_grad():
-            loss = self._closure()
-        if isinstance(loss, float):
-            return torch.tensor(loss, dtype=torch.float64, device=self.parameters[0].device)
-        if not isinstance(loss, Tensor) or not loss.is_floating_point():
-            raise TypeError(f"the closure must return a real loss, got {loss!r}")
-        return loss
+    def _packed(self, parts: Sequence[Tensor]) -> Tensor:
+        rows = [
+            part.reshape(self.shape.numel(), size).to(self._device, self._dtype)
+            for part, size in zip(parts, self._sizes, strict=True)
+        ]
+        return rows[0] if len(rows) == 1 else torch.cat(rows, 1)
 
-    def _differentiate(self, create_graph: bool) -> tuple[Tensor, Sequence[Tensor | None]]:
-        loss = self._call()
+    def _parts(self, vector: Tensor) -> list[Tensor]:
+        rows = [vector] if len(self._sizes) == 1 else vector.split(self._sizes, 1)
+        return [row.reshape(x.shape).to(x) for row, x in zip(rows, self.start, strict=True)]
+
+    def _by_frames(self, operation: str, *parts: Sequence[Tensor]) -> Tensor:
+        each = zip(self._frames, *parts, strict=True)
+        return self._packed([getattr(frame, operation)(*args) for frame, *args in each])
+
+    def _differentiate(self, loss: Tensor, create_graph: bool) -> Sequence[Tensor | None]:
         gradients: Sequence[Tensor | None] = [p.grad for p in self.parameters]
         called_backward = any(gradient is not None for gradient in gradients)
         if loss.requires_grad and not called_backward:
@@ -108,88 +115,103 @@ class QuadraticModel:
                 allow_unused=True,
             )
         sparse = any(gradient is not None and gradient.is_sparse for gradient in gradients)
-        self._has_graph = create_graph and not (called_backward or sparse or _has_custom_node(loss))
-        return loss.detach(), [g.to_dense() if g is not None else None for g in gradients]
+        # A custom backward may cut the graph without a word, and pass for a linear function.
+        custom = torch.autograd.function.BackwardCFunction
+        self._has_graph = create_graph and not (
+            called_backward or sparse or any(isinstance(node, custom) for node in graph_of(loss))
+        )
+        return [g.to_dense() if g is not None else None for g in gradients]
 
-    def move_to(self, point: Vector) -> None:
-        for parameter, value in zip(self.parameters, point, strict=True):
+    def move_to(self, point: Tensor) -> None:
+        for parameter, value in zip(self.parameters, self._parts(point), strict=True):
             parameter.copy_(value)
 
-    def loss_at(self, point: Vector) -> Tensor:
+    def loss_at(self, point: Tensor) -> np.ndarray:
         self.move_to(point)
-        return self._call().detach().reshape(self.shape)
+        return numbers(self._closure().detach().flatten())
 
-    def _euclidean_hessian(self, vector: Vector) -> Sequence[Tensor]:
+    def _by_autograd(self, vector: list[Tensor]) -> Sequence[Tensor] | None:
+        curved = [i for i, gradient in enumerate(self._gradients) if gradient.requires_grad]
+        if not curved:
+            return [torch.zeros_like(part) for part in vector]
+        try:
+            return torch.autograd.grad(
+                [self._gradients[i] for i in curved],
+                self.parameters,
+                [vector[i] for i in curved],
+                retain_graph=True,
+                materialize_grads=True,
+            )
+        except RuntimeError as error:
+            if "not implemented" not in str(error):
+                raise
+            return None
+
+    def _gradient_at(self, point: Tensor) -> Tensor:
+        self.move_to(point)
+        gradients = zip(self._differentiate(self._closure(), False), self.start, strict=True)
+        return self._packed([torch.zeros_like(x) if g is None else g for g, x in gradients])
+
+    def _by_differences(self, vector: Tensor) -> Sequence[Tensor]:
+        size, length = np.sqrt(dot(self.point, self.point)), np.sqrt(dot(vector, vector))
+        distance = math.sqrt(self.rounding) * np.where(size > 0, size, 1)
+        spacing = column(np.where(length > 0, distance / length, 1), vector)
+        ahead = self._gradient_at(self.point.addcmul(spacing, vector))
+        if not self.thorough:
+            return self._parts((ahead - self.egrad) / spacing)
+        behind = self._gradient_at(self.point.addcmul(spacing, vector, value=-1))
+        return self._parts((ahead - behind) / (2 * spacing))
+
+    def curve(self, vector: Tensor, wanted: np.ndarray) -> tuple[Tensor, np.ndarray]:
+        """The Hessian times `vector` and the curvature along it, finite where `wanted`."""
+        parts = self._parts(vector)
+        ehess = self._by_autograd(parts) if self._has_graph else None
+        ehess = self._by_differences(vector) if ehess is None else ehess
+        curved = self._by_frames("curve", parts, ehess) / self._scale
+        curvature = dot(vector, curved)
+        broken = wanted & ~np.isfinite(curvature)
+        if not broken.any():
+            return curved, curvature
         if self._has_graph:
-            curved = [i for i, gradient in enumerate(self._gradients) if gradient.requires_grad]
-            if not curved:
-                return [torch.zeros_like(part) for part in vector]
-            try:
-                return torch.autograd.grad(
-                    [self._gradients[i] for i in curved],
-                    self.parameters,
-                    [vector[i] for i in curved],
-                    retain_graph=True,
-                    materialize_grads=True,
-                )
-            except RuntimeError as error:
-                if "not implemented" not in str(error):
-                    raise
-        size, length = self.length(self.point), self.length(vector)
-        spacing = math.sqrt(self.rounding) * torch.where(size > 0, size, 1)
-        spacing = torch.where(length > 0, spacing / length, 1)
-        self.move_to(self.add(self.point, spacing, vector))
-        moved = self._differentiate(create_graph=False)[1]
-        return [
-            ((0 if new is None else new) - old.detach()) / self._spread(spacing, old)
-            for new, old in zip(moved, self._gradients, strict=True)
-        ]
+            self._has_graph = False
+            return self.curve(vector, wanted)
+        # With no curvature to go by, the gradient alone still gives a step.
+        return curved.masked_fill(column(broken, curved), 0), np.where(broken, 0, curvature)
 
-    @property
-    def rounding(self) -> float:
-        return max(torch.finfo(tensor.dtype).eps for tensor in (self.loss, *self.parameters))
+    def lift(self, residual: Tensor) -> Tensor:
+        """The tangent vector that the metric pairs with a residual."""
+        return residual if self._is_flat else self._by_frames("lift", self._parts(residual))
 
-    def curve(self, vector: Vector) -> Vector:
-        parts = zip(self.frames, vector, self._euclidean_hessian(vector), strict=True)
-        return [frame.curve(part, ehess) for frame, part, ehess in parts]
+    def _lower(self, vector: Tensor) -> Tensor:
+        return vector if self._is_flat else self._by_frames("lower", self._parts(vector))
 
-    def lift(self, residual: Vector) -> Vector:
-        return [frame.lift(part) for frame, part in zip(self.frames, residual, strict=True)]
+    def tangent_part(self, residual: Tensor) -> Tensor:
+        """A residual without the part that no tangent vector sees."""
+        return self._lower(self.lift(residual))
 
-    def retract(self, step: Vector) -> Vector:
-        return [frame.retract(part) for frame, part in zip(self.frames, step, strict=True)]
+    def precondition(self, residual: Tensor) -> Tensor:
+        lifted = self.lift(residual)
+        if self.preconditioner is None:
+            return lifted
+        # Copies, so that a preconditioner may work in place.
+        points, vectors = self.start, self._parts(lifted.clone())
+        if len(self._closure.parameters) == 1:
+            answers = [self.preconditioner(points[0], vectors[0])]
+        else:
+            place = {id(p): index for index, p in enumerate(self.parameters)}
+            order = [place.get(id(p)) for p in self._closure.parameters]
+            every = list(zip(order, self._closure.parameters, strict=True))
+            points = [p.detach() if i is None else points[i] for i, p in every]
+            vectors = [torch.zeros_like(p) if i is None else vectors[i] for i, p in every]
+            given = self.preconditioner(points, vectors)
+            answers = [x for i, x in zip(order, given, strict=False) if i is not None]
+        shapes = [getattr(answer, "shape", type(answer)) for answer in answers]
+        if shapes != [x.shape for x in self.start]:
+            raise ValueError(
+                f"the preconditioner must return vectors of the shapes "
+                f"{[tuple(x.shape) for x in self.start]}, got {shapes}"
+            )
+        return self.lift(self._lower(self._packed(answers)))
 
-    def pair(self, vector: Vector, residual: Vector) -> Tensor:
-        parts = zip(self.frames, vector, residual, strict=True)
-        return self._total([frame.pair(left, right) for frame, left, right in parts])
-
-    def length(self, vector: Vector) -> Tensor:
-        """The Euclidean norm."""
-        return self._total([part.square() for part in vector]).sqrt()
-
-    def is_negligible(self, step: Vector) -> Tensor:
-        """Whether the step is within rounding error of every parameter."""
-        limits = [4 * self.rounding * self.length([part]) for part in self.point]
-        return torch.stack([self.length([x]) <= y for x, y in zip(step, limits, strict=True)]).all(
-            0
-        )
-
-    def _total(self, terms: Vector) -> Tensor:
-        first, *others = (term.unsqueeze(-1).flatten(len(self.shape)).sum(-1) for term in terms)
-        return sum(others, first)
-
-    def _spread(self, values: Tensor, like: Tensor) -> Tensor:
-        return values.view(self.shape + (1,) * (like.dim() - len(self.shape)))
-
-    def add(self, base: Vector, scale: Tensor, vector: Vector) -> Vector:
-        return [
-            torch.addcmul(start, self._spread(scale, part).to(part.dtype), part)
-            for start, part in zip(base, vector, strict=True)
-        ]
-
-    def choose(self, condition: Tensor, vector: Vector, other: Vector | None = None) -> Vector:
-        """`vector` for the problems that meet `condition`; `other`, or zero, for the rest."""
-        return [
-            torch.where(self._spread(condition, part), part, other[i] if other else 0)
-            for i, part in enumerate(vector)
-        ]
+    def retract(self, step: Tensor) -> Tensor:
+        return self._by_frames("retract", self._parts(step))

@@ -25,8 +25,9 @@ _MESSAGES = {
     Status.SMALL_GRADIENT: "Converged: the gradient's norm is within the tolerance.",
     Status.AT_PRECISION: "Converged: what is left to gain is below rounding error.",
     Status.STALLED: (
-        "The trust region shrank to nothing. Check that the closure is smooth, gives the same "
-        "loss when called twice, and is finite near this point."
+        "No step lowers the loss, though its gradient says that one should. Check that the closure "
+        "is smooth, gives the same loss when called twice, and is finite near this point. If it "
+        "is, try float64 or a preconditioner."
     ),
     Status.NOT_FINITE: (
         "The loss or its gradient is not finite here. Check the data, and restart from a point "

@@ -1,20 +1,27 @@
-"""The outer iteration, after Absil, Baker and Gallivan (2007)."""
+"""The optimizer: its options and state, and the choice between its two paths."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from .._base import arguments
 from .._base.naming import public
-from .frames import check_supported
-from .model import QuadraticModel
+from .acceptance import is_double
+from .closure import Closure, refusing_data_parallel
+from .frames import check_supported, put_on_manifold
+from .fusion import CompiledModel, Enquiry
+from .iteration import iterate
+from .model import Preconditioner, QuadraticModel, numbers
+from .records import Progress, Settings
 from .status import Status
-from .truncated_cg import truncated_cg
+from .termination import NO_AUDIT, fresh_table
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 _OPTIONS = ("tolerance", "max_radius", "max_inner_iterations")
 
 
@@ -32,9 +39,20 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         tolerance: stop at this norm of the Riemannian gradient. The default is 1e-8 (1e-5 in
             float32), times the first gradient's norm where that is below 1.
         max_radius: cap on the trust region, which starts at an eighth of it. By default the region
-            starts at `sqrt(n) / 8` for n numbers a problem, and may grow a millionfold.
-        max_inner_iterations: cap on Hessian products a step. The default is n.
+            starts at `sqrt(n) / 8` for n numbers a problem, and may grow without limit.
+        max_inner_iterations: cap on Hessian products a step. The default is n, which the check
+            before a stop at `AT_PRECISION` may always use.
+        fused: whether steps run in compiled kernels, where the closure returns the value of a loss
+            that has them. None takes them where it can, and True raises where it cannot.
+        preconditioner: `preconditioner(point, vector)`, a symmetric positive definite map of
+            tangent vectors that is near the inverse Hessian. With several trainable parameters it
+            takes and returns lists. The trust region is then measured in its norm.
     """
+
+    fused: bool | None = None
+    preconditioner: Preconditioner | None = None
+    _compiled: CompiledModel | None = None  # the last step's model, if that step was fused
+    _left_at: Sequence[Tensor] = ()  # the parameters after the last general step
 
     def __init__(
         self,
@@ -43,9 +61,30 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         tolerance: float | None = None,
         max_radius: float | None = None,
         max_inner_iterations: int | None = None,
+        fused: bool | None = None,
+        preconditioner: Preconditioner | None = None,
     ) -> None:
+        if fused is not None and not isinstance(fused, bool):
+            raise TypeError(f"fused must be None, True or False, got {fused!r}")
+        if preconditioner is not None and not callable(preconditioner):
+            raise TypeError(f"preconditioner must be a function, got {preconditioner!r}")
+        if fused and preconditioner is not None:
+            raise ValueError("fused=True, but kernels cannot call a preconditioner")
         options = (tolerance, max_radius, max_inner_iterations)
         super().__init__(params, dict(zip(_OPTIONS, options, strict=True)))
+        # Not options of the groups: a state_dict is plain data, and resumes on either path.
+        self.fused, self.preconditioner = fused, preconditioner
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"fused": self.fused, "preconditioner": self.preconditioner}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)  # which load_state_dict calls too
+        self._compiled = None
+        for saved in self.state.values():
+            if saved.get("version") == 1:
+                audit = torch.full_like(saved["loss"], NO_AUDIT)
+                saved |= {"first_loss": saved["loss"], "audit": audit, "version": _STATE_VERSION}
 
     def add_param_group(self, param_group: dict[str, Any]) -> None:
         super().add_param_group(param_group)
@@ -84,12 +123,14 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
     @property
     def status(self) -> Tensor:
         """Each problem's `Status`, as an integer."""
-        return self._progress.get("status", torch.tensor(Status.RUNNING.value)).long()
+        saved = self._progress.get("status")
+        return torch.tensor(Status.RUNNING.value) if saved is None else saved.long()
 
     @property
     def converged(self) -> Tensor:
         """Whether each problem is at a critical point."""
-        return (self.status == Status.SMALL_GRADIENT) | (self.status == Status.AT_PRECISION)
+        status = self.status
+        return (status == Status.SMALL_GRADIENT.value) | (status == Status.AT_PRECISION.value)
 
     @property
     def loss(self) -> Tensor:
@@ -103,7 +144,7 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         for state in state_dict["state"].values():
-            if state and state.get("version") != _STATE_VERSION:
+            if state and state.get("version") not in (1, _STATE_VERSION):
                 raise ValueError(f"cannot read optimizer state of version {state.get('version')}")
         super().load_state_dict(state_dict)
 
@@ -115,82 +156,77 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         trainable = [parameter for parameter in self._parameters if parameter.requires_grad]
         if not trainable:
             raise ValueError("every parameter is frozen")
-        model = QuadraticModel(closure, trainable)
+        function = Closure(closure, trainable)
+        function.refuse_accumulation()
         try:
-            self._iterate(model)
+            if self._compiled is None:
+                self._put_on_manifolds(trainable)
+            with refusing_data_parallel():
+                loss, offer = self._evaluate(function)
+            if offer is None:
+                return self._general_step(QuadraticModel(function, loss, self.preconditioner))
+            self._fused_step(loss.shape, *offer)
+            return loss.detach()
+        finally:
+            function.clear_gradients()
+
+    def _put_on_manifolds(self, parameters: list[Tensor]) -> None:
+        """Only those that something else has set: the optimizer's own steps stay there."""
+        for parameter, left in zip_longest(parameters, self._left_at[: len(parameters)]):
+            if left is None or left.device != parameter.device or not torch.equal(left, parameter):
+                put_on_manifold(parameter)
+
+    def _evaluate(self, closure: Closure) -> tuple[Tensor, tuple[Tensor, CompiledModel] | None]:
+        """The closure's loss and, if there is one, its parameter and compiled model."""
+        previous, self._compiled = self._compiled, None
+        if self.fused is False or self.preconditioner is not None:
+            return closure(), None
+        enquiry = Enquiry(closure.parameters, previous)
+        loss = enquiry.call(closure)
+        offer = enquiry.accepted(loss)
+        if offer is None and self.fused:
+            raise ValueError(f"fused=True, but {enquiry.refusal}")
+        # A loss that made an offer has no graph to speak of.
+        return closure() if offer is None and enquiry.offers else loss, offer
+
+    def _settings(self, dimension: int, rounding: float) -> tuple[Settings, int]:
+        tolerance, max_radius, inner_iterations = self._options()
+        settings = Settings(
+            rounding,
+            math.nan if tolerance is None else tolerance,
+            (max_radius or math.sqrt(dimension)) / 8,
+            max_radius or (1e100 if is_double(rounding) else 1e30),  # squares must stay finite
+        )
+        return settings, inner_iterations or dimension
+
+    def _load(self, shape: torch.Size) -> np.ndarray:
+        saved = self._progress
+        if "loss" not in saved or saved["loss"].shape != shape:
+            return fresh_table(shape.numel())
+        table = numbers(torch.stack([saved[name] for name in Progress._fields]))
+        return table.reshape(len(table), shape.numel())
+
+    def _store(self, table: np.ndarray, shape: torch.Size) -> None:
+        first = self._parameters[0]
+        fields = torch.from_numpy(table).to(first.dtype).to(first.device).view(len(table), *shape)
+        self._progress.update(zip(Progress._fields, fields.unbind(), strict=True))
+        self._progress["version"] = _STATE_VERSION
+
+    def _general_step(self, model: QuadraticModel) -> Tensor:
+        saved = Progress(*self._load(model.shape))
+        try:
+            with np.errstate(all="ignore"):
+                progress = iterate(model, saved, *self._settings(model.dimension, model.rounding))
         except BaseException:
             model.move_to(model.point)
             raise
-        finally:
-            for parameter in trainable:
-                parameter.grad = None
+        self._store(np.array(progress), model.shape)
+        self._left_at = [p.detach().clone() for p in self._parameters if p.requires_grad]
         return model.loss
 
-    def _iterate(self, model: QuadraticModel) -> None:
-        tolerance, max_radius, limit = self._options()
-        first_radius = (max_radius or math.sqrt(model.dimension)) / 8
-        loss, gradient = model.loss.reshape(model.shape), model.lift(model.residual)
-        norm = model.pair(gradient, model.residual).abs().sqrt()
-        status, radius, first_norm = self._resume(loss, norm, first_radius)
-
-        default = (1e-8 if model.rounding < 1e-10 else 1e-5) * first_norm.clamp(max=1)
-        small = norm <= (default if tolerance is None else tolerance)
-        status = torch.where(small, Status.SMALL_GRADIENT, status)
-        status = torch.where(loss.isfinite() & norm.isfinite(), status, Status.NOT_FINITE)
-        active = status == Status.RUNNING
-
-        if active.any():
-            step, promised, at_edge = truncated_cg(
-                model, gradient, radius, active, limit or model.dimension
-            )
-            trial = model.choose(active, model.retract(step), model.point)
-            trial_loss = model.loss_at(trial)
-            # Near a minimum both decreases are rounding noise; this offset takes their ratio to 1.
-            noise = (300 if model.rounding < 1e-10 else 20) * model.rounding * loss.abs()
-            ratio = (loss - trial_loss + noise) / (promised + noise)
-            ratio = torch.where(trial_loss.isfinite(), ratio, math.nan)
-            accepted = active & (ratio > 0.1)
-            model.move_to(model.choose(accepted, trial, model.point))
-
-            settled = ~at_edge & (promised <= 4 * model.rounding * loss.abs())
-            collapsed = at_edge & (radius < math.sqrt(model.rounding) * first_radius)
-            stuck = model.is_negligible(step) & ~(loss - trial_loss > promised / 4 + noise)
-            ended = active & (settled | stuck | (collapsed & (promised <= noise)))
-            # It has converged if the gradient has fallen, or if a full Newton step is too small.
-            scale = torch.maximum(first_norm, loss.abs() / model.length(model.point).clamp(min=1))
-            critical = (norm <= model.rounding**0.3 * scale) | (stuck & ~at_edge & (promised > 0))
-            verdict = torch.where(critical, Status.AT_PRECISION, Status.STALLED)
-            status = torch.where(ended, verdict, status)
-
-            grown = (2 * radius).clamp(max=max_radius or 1e6 * first_radius)
-            radius = torch.where(active & at_edge & (ratio > 0.75), grown, radius)
-            radius = torch.where(active & ~(ratio >= 0.25), radius / 4, radius)
-            loss = torch.where(accepted, trial_loss, loss)
-
-        values = {"status": status, "radius": radius, "loss": loss}
-        values |= {"gradient_norm": norm, "first_norm": first_norm}
-        self._progress.update({key: x.to(self._parameters[0]) for key, x in values.items()})
-        self._progress["version"] = _STATE_VERSION
-
-    def _resume(
-        self, loss: Tensor, norm: Tensor, first_radius: float
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Status, radius and first gradient norm. A stopped problem restarts on a new loss."""
-        saved = self._progress
-        if "loss" not in saved or saved["loss"].shape != loss.shape:
-            running = torch.zeros_like(norm, dtype=torch.long)
-            return running, torch.full_like(norm, first_radius), norm
-        status = self.status
-        restart = (status != Status.RUNNING) & (saved["loss"] != loss.to(saved["loss"]))
-        restart |= status == Status.NOT_FINITE
-        # A small gradient is judged anew each step, so that a new tolerance takes effect.
-        return (
-            torch.where(restart | (status == Status.SMALL_GRADIENT), Status.RUNNING, status),
-            torch.where(restart, first_radius, saved["radius"]),
-            torch.where(restart, norm, saved["first_norm"]),
-        )
-
-    def _keep_problems(self, source: "RiemannianTrustRegion", kept: Tensor) -> None:
-        """Carry on with the `kept` problems of another optimizer."""
-        for key, value in source._progress.items():
-            self._progress[key] = value[kept] if isinstance(value, Tensor) else value
+    def _fused_step(self, shape: torch.Size, parameter: Tensor, model: CompiledModel) -> None:
+        table, dimension = self._load(shape), parameter.shape[len(shape) :].numel()
+        point = model.iterate(table, *self._settings(dimension, torch.finfo(parameter.dtype).eps))
+        parameter.copy_(torch.from_numpy(point).view(parameter.shape))
+        self._store(table, shape)
+        self._compiled = model

@@ -41,6 +41,11 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, LANES), order))
 
 
+def _splat(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
 @intrinsic
 def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """`array[row, column : column + LANES]` of a float64 matrix with contiguous rows."""
@@ -67,10 +72,20 @@ def splat(typing: Any, value: Any) -> Any:
     """One number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), args[0], _INDEX(0))
-        return _shuffle(builder, first, [0] * LANES)
+        return _splat(builder, args[0])
 
     return _lanes(types.float64), generate
+
+
+@intrinsic
+def splat_at(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """`splat(array[row, column])`, without the test for negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return _splat(builder, builder.load(builder.bitcast(address, ir.DoubleType().as_pointer())))
+
+    return _lanes(array, types.intp, types.intp), generate
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import inlined, inner
-from .intrinsics import LANES, fma, lane_sum, load, splat, store
+from .intrinsics import LANES, fma, lane_sum, load, splat, splat_at, store
 
 
 @inlined
@@ -71,26 +71,45 @@ def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray, r
         store(out, 0, at, fma(splat(b), load(y, 0, at), first))
 
 
+# The next two take the square's rows `LANES` at a time, in registers. Rows past its last meet the
+# zeros that pad the tall matrix.
+
+
 @inner
 def add_product(out: np.ndarray, tall: np.ndarray, square: np.ndarray) -> None:
     """`out += tall @ square`."""
+    last = len(square) - 1
     for column in range(0, out.shape[1], LANES):
-        for row in range(len(out)):
-            total = load(out, row, column)
-            for k in range(len(square)):
-                total = fma(splat(tall[row, k]), load(square, k, column), total)
-            store(out, row, column, total)
+        for k in range(0, len(square), LANES):
+            a, b = load(square, k, column), load(square, min(k + 1, last), column)
+            c, d = load(square, min(k + 2, last), column), load(square, min(k + 3, last), column)
+            for row in range(len(out)):
+                total = fma(splat_at(tall, row, k), a, load(out, row, column))
+                total = fma(splat_at(tall, row, k + 1), b, total)
+                total = fma(splat_at(tall, row, k + 2), c, total)
+                store(out, row, column, fma(splat_at(tall, row, k + 3), d, total))
 
 
 @inner
 def cross(square: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """`square = left.T @ right`."""
+    last = len(square) - 1
     for column in range(0, square.shape[1], LANES):
-        for k in range(len(square)):
-            total = splat(0.0)
+        for k in range(0, len(square), LANES):
+            a = b = c = d = splat(0.0)
             for row in range(len(left)):
-                total = fma(splat(left[row, k]), load(right, row, column), total)
-            store(square, k, column, total)
+                lanes = load(right, row, column)
+                a, b = (
+                    fma(splat_at(left, row, k), lanes, a),
+                    fma(splat_at(left, row, k + 1), lanes, b),
+                )
+                c = fma(splat_at(left, row, k + 2), lanes, c)
+                d = fma(splat_at(left, row, k + 3), lanes, d)
+            # Backward, so that the last row ends up with its own sum.
+            store(square, min(k + 3, last), column, d)
+            store(square, min(k + 2, last), column, c)
+            store(square, min(k + 1, last), column, b)
+            store(square, k, column, a)
 
 
 @inner

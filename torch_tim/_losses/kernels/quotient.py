@@ -1,40 +1,44 @@
-"""The paper's losses in the geometry of `FixedRankQuotient`, solved for a batch of networks.
+"""One network's loss in the geometry that the trust region gives `FixedRankQuotient`.
 
-`mu` multiplies `||X||_F**2 / 2`. Side 0 is U and side 1 is V.
+Side 0 is U and side 1 is V. On each side the users come first, and then any padding.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._optimizer.kernel import GRADIENT, OPERATIONS, POINT, ROUNDING, VECTORS, Stopping, minimize
-from ..._runtime.compiler import inner, kernel, slicing
-from ..._runtime.entries import (
-    DIAGONAL,
-    Entries,
-    add_entry,
-    begin_entries,
-    entry_hessian,
-    new_entries,
-)
-from ..._runtime.rows import add_product, clear, combine, cross, dot, invert, padded
-from .costs import Costs, entry_gradient, entry_loss
+from ..._manifold import DAMPED_CONDITION, DAMPING
+from ..._optimizer.kernels.operations import GRADIENT, OPERATIONS, POINT, VECTORS
+from ..._runtime.compiler import inner, slicing
+from ..._runtime.entries import DIAGONAL, ROWS, Entries, entry_hessian
+from ..._runtime.rows import add_product, clear, combine, cross, dot, invert
+from ..costs import Costs
+from .entry_costs import entry_gradient, entry_loss
 
-_RIEMANNIAN_GRADIENT = VECTORS
-_GRAM, _INVERSE, _DRIFT, _FIRST, _SECOND = range(0, 10, 2)  # each has a square for both sides
+# The manifold's geometry; at full rank, where only U moves; and that of a plain parameter.
+QUOTIENT, OPEN, FLAT = range(3)
+_RIEMANNIAN_GRADIENT, ALL_VECTORS = VECTORS, VECTORS + 1
+_GRAM, _INVERSE, _DRIFT, _RIDGE, _FIRST, _SECOND, SQUARES = range(0, 14, 2)  # one for each side
 
 
 class Quotient(NamedTuple):
     entries: Entries
-    vectors: np.ndarray  # (VECTORS + 1, rows, width)
-    squares: np.ndarray  # (10, rank, width)
+    scales: np.ndarray  # of each entry's cost
+    vectors: np.ndarray  # (ALL_VECTORS, rows, width)
+    squares: np.ndarray  # (SQUARES, rank, width)
     costs: Costs
-    mu: float
+    geometry: int
 
 
 @slicing
-def _side(matrix: np.ndarray, side: int, users: int) -> np.ndarray:
-    return matrix[side * users : (side + 1) * users]
+def _side(matrix: np.ndarray, side: int, height: int) -> np.ndarray:
+    return matrix[side * height : (side + 1) * height]
+
+
+@slicing
+def _users(matrix: np.ndarray, side: int, sizes: np.ndarray) -> np.ndarray:
+    first = side * sizes[ROWS] // 2
+    return matrix[first : first + sizes[DIAGONAL]]
 
 
 @inner
@@ -45,133 +49,135 @@ def _symmetrize(square: np.ndarray, scale: float) -> None:
 
 
 @inner
-def _loss(model: Quotient, point: np.ndarray) -> float:
-    entries, _, squares, costs, _ = model
-    loss, users = entry_loss(entries, costs, point), entries.sizes[DIAGONAL]
-    if model.mu == 0:
-        return loss
+def _mu(model: Quotient) -> float:
+    """What multiplies `||X||_F**2 / 2`."""
+    return model.costs.ridge * model.squares.shape[1] / max(model.entries.sizes[DIAGONAL], 1)
+
+
+@inner
+def loss(model: Quotient, point: np.ndarray) -> float:
+    squares, sizes = model.squares, model.entries.sizes
+    total = entry_loss(model.entries, model.scales, model.costs, point)
+    if model.costs.ridge == 0:
+        return total
     for side in range(2):
-        cross(squares[_FIRST + side], _side(point, side, users), _side(point, side, users))
-    size = dot(squares[_FIRST], squares[_FIRST + 1], squares.shape[1])
-    return loss + model.mu * size / 2
+        cross(squares[_FIRST + side], _users(point, side, sizes), _users(point, side, sizes))
+    return total + _mu(model) * dot(squares[_FIRST], squares[_FIRST + 1], squares.shape[1]) / 2
+
+
+@inner
+def _invert_grams(squares: np.ndarray) -> None:
+    for side in range(2):
+        gram = squares[_GRAM + side]
+        combine(squares[_INVERSE + side], 1.0, gram, 0.0, gram, len(gram))
+        invert(squares[_INVERSE + side])
+
+
+@inner
+def _damp(squares: np.ndarray) -> None:
+    rank = squares.shape[1]
+    spread = dot(squares[_GRAM], squares[_GRAM + 1], rank)
+    spread *= dot(squares[_INVERSE], squares[_INVERSE + 1], rank)
+    if 0 < spread < DAMPED_CONDITION**2:
+        return
+    for side in range(2):
+        gram, trace, has_no_zero_column = squares[_GRAM + side], 0.0, True
+        for k in range(rank):
+            trace += gram[k, k]
+            has_no_zero_column &= gram[k, k] > 0
+        for k in range(rank):
+            gram[k, k] += DAMPING * trace * has_no_zero_column
+    _invert_grams(squares)
+
+
+@inner
+def _raise(model: Quotient, covector: np.ndarray, squares: int, out: np.ndarray) -> None:
+    """Multiply each side that moves by the other's square, from `squares` on."""
+    rows = model.entries.sizes[ROWS]
+    if model.geometry == FLAT:
+        combine(out, 1.0, covector, 0.0, covector, rows)
+        return
+    clear(out, rows)
+    for side in range(2 if model.geometry == QUOTIENT else 1):
+        square = model.squares[squares + 1 - side]
+        add_product(_side(out, side, rows // 2), _side(covector, side, rows // 2), square)
 
 
 @inner
 def _linearize(model: Quotient) -> None:
-    entries, vectors, squares, costs, _ = model
-    users, rank, mu = entries.sizes[DIAGONAL], squares.shape[1], model.mu
+    vectors, squares, sizes = model.vectors, model.squares, model.entries.sizes
     point, gradient, lifted = vectors[POINT], vectors[GRADIENT], vectors[_RIEMANNIAN_GRADIENT]
-    entry_gradient(entries, costs, point, gradient)
-    clear(lifted, 2 * users)
+    height = sizes[ROWS] // 2
+    entry_gradient(model.entries, model.scales, model.costs, point, gradient)
     for side in range(2):
-        gram, inverse, other = squares[_GRAM + side], squares[_INVERSE + side], 1 - side
-        cross(gram, _side(point, side, users), _side(point, side, users))
-        combine(inverse, 1.0, gram, 0.0, gram, rank)
-        invert(inverse)
-        combine(gram, mu, gram, 0.0, gram, rank)  # from here on only its multiple is needed
-        add_product(_side(gradient, other, users), _side(point, other, users), gram)
-        add_product(_side(lifted, other, users), _side(gradient, other, users), inverse)
-    for side in range(2):
-        drift = squares[_DRIFT + side]
-        cross(drift, _side(lifted, side, users), _side(point, side, users))
-        _symmetrize(drift, 1.0)
-        combine(drift, 1.0, drift, 1.0, squares[_GRAM + side], rank)
+        cross(squares[_GRAM + side], _side(point, side, height), _side(point, side, height))
+        if model.costs.ridge != 0:
+            ridge = squares[_RIDGE + side]
+            cross(ridge, _users(point, side, sizes), _users(point, side, sizes))
+            _symmetrize(ridge, _mu(model))
+            add_product(_users(gradient, 1 - side, sizes), _users(point, 1 - side, sizes), ridge)
+    _invert_grams(squares)
+    if model.geometry == QUOTIENT:
+        _damp(squares)
+        _raise(model, gradient, _INVERSE, lifted)
+        for side in range(2):
+            cross(squares[_DRIFT + side], _side(lifted, side, height), _side(point, side, height))
+            _symmetrize(squares[_DRIFT + side], 1.0)
 
 
 @inner
 def _curve(model: Quotient, direction: np.ndarray, out: np.ndarray) -> None:
-    entries, vectors, squares, _, _ = model
-    users, point, lifted = entries.sizes[DIAGONAL], vectors[POINT], vectors[_RIEMANNIAN_GRADIENT]
+    vectors, squares, sizes = model.vectors, model.squares, model.entries.sizes
+    point, lifted, height = vectors[POINT], vectors[_RIEMANNIAN_GRADIENT], sizes[ROWS] // 2
     first, second = squares[_FIRST], squares[_SECOND]
-    entry_hessian(entries, point, direction, out)
+    entry_hessian(model.entries, point, direction, out)
     for side in range(2):
         other = 1 - side
-        cross(first, _side(direction, other, users), _side(point, other, users))
-        cross(second, _side(direction, other, users), _side(lifted, other, users))
-        combine(second, 1.0, second, -2 * model.mu, first, len(first))
-        _symmetrize(first, -1.0)
-        _symmetrize(second, -1.0)
-        add_product(_side(out, side, users), _side(direction, side, users), squares[_DRIFT + other])
-        add_product(_side(out, side, users), _side(lifted, side, users), first)
-        add_product(_side(out, side, users), _side(point, side, users), second)
+        if model.costs.ridge != 0:
+            users = _users(out, side, sizes)
+            cross(first, _users(direction, other, sizes), _users(point, other, sizes))
+            _symmetrize(first, 2 * _mu(model))
+            add_product(users, _users(direction, side, sizes), squares[_RIDGE + other])
+            add_product(users, _users(point, side, sizes), first)
+        if model.geometry == QUOTIENT:  # the Levi-Civita connection
+            rows = _side(out, side, height)
+            cross(first, _side(direction, other, height), _side(point, other, height))
+            cross(second, _side(direction, other, height), _side(lifted, other, height))
+            _symmetrize(first, -1.0)
+            _symmetrize(second, -1.0)
+            add_product(rows, _side(direction, side, height), squares[_DRIFT + other])
+            add_product(rows, _side(lifted, side, height), first)
+            add_product(rows, _side(point, side, height), second)
 
 
 @inner
 def _lift(model: Quotient, covector: np.ndarray, out: np.ndarray) -> None:
-    entries, vectors, squares, _, _ = model
-    users, rank, point = entries.sizes[DIAGONAL], squares.shape[1], vectors[POINT]
-    clear(out, 2 * users)
+    _raise(model, covector, _INVERSE, out)
+    if model.geometry != QUOTIENT:
+        return
+    squares, point, height = model.squares, model.vectors[POINT], model.entries.sizes[ROWS] // 2
+    rank = squares.shape[1]
     for side in range(2):
-        lifted, share = _side(out, side, users), squares[_SECOND + side]
-        add_product(lifted, _side(covector, side, users), squares[_INVERSE + 1 - side])
-        cross(squares[_FIRST], _side(point, side, users), lifted)
-        clear(share, rank)
-        add_product(share, squares[_INVERSE + side], squares[_FIRST])
+        cross(squares[_FIRST], _side(point, side, height), _side(out, side, height))
+        clear(squares[_SECOND + side], rank)
+        add_product(squares[_SECOND + side], squares[_INVERSE + side], squares[_FIRST])
     for i in range(rank):
         for j in range(rank):
             gauge = (squares[_SECOND + 1, j, i] - squares[_SECOND, i, j]) / 2
             squares[_FIRST, i, j], squares[_FIRST + 1, j, i] = gauge, -gauge
     for side in range(2):
-        add_product(_side(out, side, users), _side(point, side, users), squares[_FIRST + side])
+        add_product(_side(out, side, height), _side(point, side, height), squares[_FIRST + side])
 
 
-OPERATIONS[Quotient] = {"loss": _loss, "linearize": _linearize, "curve": _curve, "lift": _lift}
+@inner
+def _lower(model: Quotient, vector: np.ndarray, out: np.ndarray) -> None:
+    _raise(model, vector, _GRAM, out)
 
 
-@kernel
-def solve_networks(
-    first: int,
-    last: int,
-    indptr: np.ndarray,
-    heard: np.ndarray,
-    present: np.ndarray,
-    points: np.ndarray,
-    costs: Costs,
-    iterations: int,
-    tolerance: float,
-    targets: np.ndarray,
-    max_inner: int,
-    max_radius: float,
-    stop: np.ndarray,
-) -> None:
-    """Minimize in place for networks `first` to `last`, each over its `present` users.
-
-    `points` is (networks, 2 * users, rank).
-    """
-    users, rank = present.shape[1], points.shape[2]
-    links = 0
-    for network in range(first, last):
-        links = max(links, indptr[(network + 1) * users] - indptr[network * users])
-    entries = new_entries(users + links)
-    vectors = np.zeros((VECTORS + 1, 2 * users, padded(rank)))
-    place = np.empty(users, np.int64)
-    for network in range(first, last):
-        size, offset = 0, network * users
-        for user in range(users):
-            place[user] = size
-            size += present[network, user]
-        # Fresh zeros, lest a NaN of the network before survive in the padding.
-        for vector in range(VECTORS + 1):
-            clear(vectors[vector], 2 * users)
-        model = Quotient(
-            entries, vectors, np.zeros((10, rank, padded(rank))), costs, costs.ridge * rank / size
-        )
-        begin_entries(entries, size)
-        for row in range(2 * users):
-            side, user = divmod(row, users)
-            if present[network, user]:
-                for k in range(rank):
-                    vectors[POINT, side * size + place[user], k] = points[network, row, k]
-                if side == 0:
-                    for link in range(indptr[offset + user], indptr[offset + user + 1]):
-                        add_entry(entries, place[user], size + place[heard[link] - offset])
-        inner_iterations = min(max_inner, (2 * size - rank) * rank)
-        stopping = Stopping(
-            iterations, inner_iterations, tolerance, 4 * ROUNDING, targets[network], max_radius
-        )
-        minimize(model, stopping, stop)
-        for row in range(2 * users):
-            side, user = divmod(row, users)
-            if present[network, user]:
-                for k in range(rank):
-                    points[network, row, k] = vectors[POINT, side * size + place[user], k]
+OPERATIONS[Quotient] = {
+    "loss": loss,
+    "linearize": _linearize,
+    "curve": _curve,
+    "lift": _lift,
+    "lower": _lower,
+}

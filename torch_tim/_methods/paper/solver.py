@@ -1,26 +1,78 @@
-"""The seam between the two paths: one batched trust-region solve, in PyTorch or in kernels."""
+"""One batched trust-region solve of the paper's method.
+
+Both back ends run the iteration of `RiemannianTrustRegion`. The kernels are those of its fused
+step, called once for all iterations: a trip through Python for each would cost more than the step.
+"""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.geoopt import geoopt
-from ..._losses.kernels.costs import Costs
-from ..._losses.kernels.quotient import solve_networks
-from ..._losses.modules import AdmissionObjective, LRMCLoss
+from ..._losses.compiled import CompiledLoss, networks_of
+from ..._losses.kernels.quotient import QUOTIENT
+from ..._losses.modules import AdmissionObjective, LRMCLoss, costs_of
 from ..._manifold import FixedRankQuotient
-from ..._optimizer import RiemannianTrustRegion, Status
-from ..._runtime.adjacency import adjacency
+from ..._optimizer import RiemannianTrustRegion
+from ..._optimizer.records import Settings
+from ..._optimizer.termination import NO_AUDIT, RUNNING, fresh_table
 from ..._topology import Topology
 
-BACKENDS = ("numba", "torch")
-_MAX_INNER = 500
+_MAX_INNER = 500  # products a step; more would solve large networks' steps better, and slower
+_RADIUS_A_RANK = 10.0  # the trust region's cap, which is about the norm of a random start
 
-Loss = AdmissionObjective | LRMCLoss
+
+@dataclass(frozen=True)
+class _Problem:
+    loss: AdmissionObjective | LRMCLoss
+    iterations: int
+    tolerance: float
+    max_radius: float
+
+    def in_kernels(
+        self, start: Tensor, topology: Topology, target: Tensor, budget: Budget
+    ) -> Tensor:
+        costs, count = costs_of(self.loss), len(start)
+        assert costs is not None
+        model = CompiledLoss(networks_of(topology, (count,)), costs, QUOTIENT, start.shape)
+        model.batch.points[...] = start.cpu().numpy()
+        rounding = torch.finfo(torch.float64).eps
+        settings = Settings(rounding, self.tolerance, self.max_radius / 8, self.max_radius)
+        limits = self.iterations, _MAX_INNER, target.cpu().contiguous().numpy()
+        model.run(np.arange(count), fresh_table(count), settings, *limits, budget, audits=False)
+        return torch.from_numpy(model.batch.points).to(start.device)
+
+    def in_torch(self, start: Tensor, topology: Topology, target: Tensor, budget: Budget) -> Tensor:
+        manifold = FixedRankQuotient(topology.users, topology.users, start.shape[-1])
+        points, members = start.clone(), torch.arange(len(start), device=start.device)
+        # Copies, as autograd cannot use tensors that were made in inference mode.
+        topology, point = topology[members], geoopt.ManifoldParameter(start.clone(), manifold)
+        optimizer = RiemannianTrustRegion(
+            [point],
+            tolerance=self.tolerance,
+            max_radius=self.max_radius,
+            max_inner_iterations=_MAX_INNER,
+            fused=False,
+        )
+        for _ in range(self.iterations):
+            if budget.spent or not len(members):
+                break
+            optimizer.step(lambda: self.loss(point, topology))  # noqa: B023
+            state = optimizer.state[point]
+            running = (state["status"] == RUNNING) & (state["audit"] == NO_AUDIT)
+            running &= state["loss"] > target
+            if not running.all():  # go on with a smaller batch
+                points[members], point.data = point.detach(), point.detach()[running]
+                state |= {key: x[running] for key, x in state.items() if isinstance(x, Tensor)}
+                members, topology, target = members[running], topology[running], target[running]
+                budget.advance(int((~running).sum()) / len(points))
+        points[members] = point.detach()
+        return points
 
 
 @dataclass(frozen=True)
@@ -29,12 +81,12 @@ class Solver:
 
     @classmethod
     def on(cls, device: torch.device, backend: str | None) -> "Solver":
-        default = "numba" if device.type == "cpu" else "torch"
-        return cls(arguments.one_of("backend", default if backend is None else backend, BACKENDS))
+        chosen = ("numba" if device.type == "cpu" else "torch") if backend is None else backend
+        return cls(arguments.one_of("backend", chosen, ("numba", "torch")))
 
     def minimize(
         self,
-        loss: Loss,
+        loss: AdmissionObjective | LRMCLoss,
         start: Tensor,
         topology: Topology,
         iterations: int,
@@ -42,93 +94,18 @@ class Solver:
         budget: Budget,
         target: Tensor | None = None,
     ) -> Tensor:
-        """Minimize for a flat batch of networks. One also stops once its loss is at `target`."""
+        """Minimize for a flat batch of networks. One also stops once its loss is at `target`.
+
+        The caller tests the points itself, so no verdict on them is awaited.
+        """
         if target is None:
             target = start.new_full((len(start),), -math.inf)
         # Zero rows for padding stay zero, and so take no part.
         start = start * topology.present.repeat(1, 2).unsqueeze(-1)
         if not len(start):
             return start
-        solve = self._in_kernels if self.backend == "numba" else self._in_torch
+        rank = start.shape[-1]
+        problem = _Problem(loss, iterations, float(tolerance), _RADIUS_A_RANK * rank)
+        solve = problem.in_kernels if self.backend == "numba" else problem.in_torch
         with torch.inference_mode(False), torch.autocast(start.device.type, enabled=False):
-            # Copies, as autograd cannot use tensors that were made in inference mode.
-            start, topology = start.clone(), topology[:] if start.is_inference() else topology
-            return solve(loss, start, topology, iterations, tolerance, budget, target)
-
-    def _in_torch(
-        self,
-        loss: Loss,
-        points: Tensor,
-        topology: Topology,
-        iterations: int,
-        tolerance: float,
-        budget: Budget,
-        target: Tensor,
-    ) -> Tensor:
-        users, rank = topology.users, points.shape[-1]
-        manifold = FixedRankQuotient(users, users, rank)
-        members = torch.arange(len(points), device=points.device)
-        optimizer: RiemannianTrustRegion | None = None
-        running = torch.ones_like(members, dtype=torch.bool)
-        while iterations and len(members) and not budget.spent:
-            point, previous = geoopt.ManifoldParameter(points[members], manifold), optimizer
-            optimizer = RiemannianTrustRegion(
-                [point],
-                tolerance=tolerance,
-                max_radius=_max_radius(rank),
-                max_inner_iterations=min(_MAX_INNER, (2 * users - rank) * rank),
-            )
-            if previous is not None:
-                optimizer.state[point] = {
-                    key: x[running] if isinstance(x, Tensor) else x
-                    for key, x in next(iter(previous.state.values())).items()
-                }
-            while True:
-                optimizer.step(lambda: loss(point, topology))  # noqa: B023
-                iterations -= 1
-                running = (optimizer.status == Status.RUNNING) & (optimizer.loss > target)
-                if not iterations or budget.spent or not running.all():
-                    break
-            # Drop the finished problems, and go on with a smaller batch.
-            points[members] = point.detach()
-            budget.advance(int((~running).sum()) / len(points))
-            members, topology, target = members[running], topology[running], target[running]
-        return points
-
-    def _in_kernels(
-        self,
-        loss: Loss,
-        start: Tensor,
-        topology: Topology,
-        iterations: int,
-        tolerance: float,
-        budget: Budget,
-        target: Tensor,
-    ) -> Tensor:
-        points, targets = start.cpu().contiguous().numpy(), target.cpu().contiguous().numpy()
-        present = topology.present.cpu().contiguous().numpy()
-        transmitters, receivers = topology.edge_index.cpu().contiguous().numpy()
-        indptr, heard = adjacency(receivers, transmitters, present.size)
-        rank = points.shape[-1]
-        if isinstance(loss, AdmissionObjective):
-            costs = Costs(link=0.5, quadratic=loss.rho * loss.lam, reward=loss.rho, eps=loss.eps)
-        else:
-            costs = Costs(link=1.0, quadratic=1.0, center=1.0, ridge=loss.ridge)
-        settings = (
-            iterations,
-            float(tolerance),
-            targets,
-            _MAX_INNER,
-            _max_radius(rank),
-            budget.stop,
-        )
-
-        def solve(first: int, last: int) -> None:
-            solve_networks(first, last, indptr, heard, present, points, costs, *settings)
-
-        budget.in_chunks(solve, len(points), 1e-7 * iterations * points[0].size)
-        return torch.from_numpy(points).to(start.device)
-
-
-def _max_radius(rank: int) -> float:
-    return 10.0 * rank
+            return solve(start, topology, target, budget)

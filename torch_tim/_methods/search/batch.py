@@ -40,7 +40,8 @@ class _Search:
 
         small = self.sizes <= _SMALL
         with_tables(self.reduced, small, solve, budget)
-        bound_small(self.reduced, ~small & (self.sizes <= TABLED), self.bounds, budget)
+        if not small.all():
+            bound_small(self.reduced, ~small & (self.sizes <= TABLED), self.bounds, budget)
 
     def _subsets_of(self, chosen: np.ndarray, effort: float, draw: int, budget: Budget) -> None:
         seed = self.request.stream(draw).integers(2**63, dtype=np.uint64)
@@ -81,9 +82,11 @@ class _Search:
         self.bounds[index], self.scheme[:, users] = part.bound * part.unit, part.scheme
 
     def run(self, budget: Budget) -> None:
-        half_of_small = self.sizes[self.sizes <= _SMALL].sum() / self.sizes.sum() / 2
+        half_of_small = self.sizes @ (self.sizes <= _SMALL) / len(self.parts.users) / 2
         with budget.share(time=TABLE_TIME, progress=half_of_small) as share:
             self._by_tables(share)
+        if not self._unsettled().any():
+            return
         small = (self.sizes <= _SMALL) & np.isfinite(self.bounds)
         if self.last == Stage.GROWTH:
             with budget.share(time=_SUBSET_TIME, progress=half_of_small) as share:

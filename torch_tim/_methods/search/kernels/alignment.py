@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._optimizer.kernel import GRADIENT, OPERATIONS, POINT, TRIAL, VECTORS, Stopping, minimize
+from ...._optimizer.kernels.descent import Stopping, minimize
+from ...._optimizer.kernels.operations import GRADIENT, OPERATIONS, POINT, TRIAL, VECTORS
 from ...._problem.tolerances import EXACT_LEAKAGE
 from ...._runtime.compiler import allocating, inlined, inner
 from ...._runtime.entries import DIAGONAL, ENTRIES, ROWS, Entries, entry_hessian, new_entries

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._optimizer.kernel import POINT, STEP
+from ...._optimizer.kernels.operations import POINT, STEP
 from ...._runtime.adjacency import Adjacency
 from ...._runtime.compiler import inner, kernel
 from ...._runtime.draws import shake

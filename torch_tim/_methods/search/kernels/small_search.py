@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._bounds.matroid import refutes
 from ...._bounds.subsets import Subsets, fill_tables, heaviest, new_subsets, serves_at_rank_two
-from ...._optimizer.kernel import POINT
+from ...._optimizer.kernels.operations import POINT
 from ...._problem.reductions import Parts
 from ...._runtime.compiler import allocating, inner, kernel
 from ...._runtime.draws import shake

@@ -1,0 +1,16 @@
+"""The form that both of the paper's losses have."""
+
+from typing import NamedTuple
+
+
+class Costs(NamedTuple):
+    """An entry x of X costs `link * x**2` on a link, and on the diagonal
+    `quadratic * (x - center)**2 - reward * sqrt(x**2 + eps**2)`. `ridge` is that of `LRMCLoss`.
+    """
+
+    link: float
+    quadratic: float
+    center: float = 0.0
+    reward: float = 0.0
+    eps: float = 0.0
+    ridge: float = 0.0
