@@ -4,10 +4,12 @@ import argparse
 import platform
 
 import torch
-from benchmarks import large, small, stages
+from benchmarks import large, small, stages, training
 
 SECTIONS = {
     "peers": small.peers,
+    "loop": training.loop,
+    "general": training.general,
     "batches": small.batches,
     "profile": small.profile,
     "stages": stages.stages,

@@ -1,6 +1,6 @@
 """The paper's Algorithm 1 as a training loop over a DataLoader, from public parts only.
 
-`admit(..., method="paper")` does the same in compiled kernels.
+Each step runs in kernels. `admit(..., method="paper")` does the same, with no Python between steps.
 """
 
 import argparse
@@ -12,13 +12,13 @@ from torch.utils.data import DataLoader
 
 import torch_tim as tim
 
-Fit = Callable[[tim.LowRankFactors, torch.nn.Module, tim.Topology], None]
+Fit = Callable[[tim.LowRankFactors, torch.nn.Module, tim.Topology, float], None]
 
 
 def trust_region(
-    factors: tim.LowRankFactors, loss: torch.nn.Module, networks: tim.Topology
+    factors: tim.LowRankFactors, loss: torch.nn.Module, networks: tim.Topology, tolerance: float
 ) -> None:
-    optimizer = tim.RiemannianTrustRegion(factors.parameters(), tolerance=1e-14)
+    optimizer = tim.RiemannianTrustRegion(factors.parameters(), tolerance=tolerance)
     for _ in range(40):
         optimizer.step(lambda: loss(factors(), networks))
         if optimizer.converged.all():
@@ -29,7 +29,7 @@ def completes(networks: tim.Topology, rank: int, fit: Fit) -> torch.Tensor:
     """Whether a completion passes verification. The fading ridge keeps it from diverging."""
     factors = tim.LowRankFactors(networks.users, rank, len(networks), seed=1)
     for ridge in (1e-2, 1e-3, 1e-4, 0):
-        fit(factors, tim.LRMCLoss(ridge), networks)
+        fit(factors, tim.LRMCLoss(ridge), networks, max(1e-3 * ridge, 1e-14))
     decoders, precoders = (
         torch.nn.functional.normalize(factor.detach(), dim=-1) * networks.present[..., None]
         for factor in factors.manifold.unpack_tensor(factors())
@@ -40,7 +40,7 @@ def completes(networks: tim.Topology, rank: int, fit: Fit) -> torch.Tensor:
 def admitted_counts(networks: tim.Topology, rank: int, fit: Fit = trust_region) -> torch.Tensor:
     # Stage one: order the users by the diagonal of a sparse, low-rank X.
     factors = tim.LowRankFactors(networks.users, rank, len(networks), seed=0)
-    fit(factors, tim.AdmissionObjective(lam=0.5, rho=0.01, eps=0.01), networks)
+    fit(factors, tim.AdmissionObjective(lam=0.5, rho=0.01, eps=0.01), networks, 1e-6)
     U, V = factors.manifold.unpack_tensor(factors().detach())
     place = (U * V).sum(-1).abs().argsort(descending=True).argsort()
 

@@ -18,7 +18,9 @@ import torch_tim as tim
 from .timing import MASKS, seconds_for
 
 
-def adam(factors: tim.LowRankFactors, loss: torch.nn.Module, networks: tim.Topology) -> None:
+def adam(
+    factors: tim.LowRankFactors, loss: torch.nn.Module, networks: tim.Topology, _: float
+) -> None:
     optimizer = geoopt.optim.RiemannianAdam(factors.parameters(), lr=0.3)
     schedule = torch.optim.lr_scheduler.ExponentialLR(optimizer, 0.98)
     for _ in range(300):

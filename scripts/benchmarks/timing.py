@@ -29,3 +29,10 @@ def seconds_for(run: Callable[[], Any], at_least: float = 0.5) -> tuple[float, A
         result = run()
         times.append(time.perf_counter() - started)
     return float(np.median(times)), result
+
+
+def in_turns(*runs: Callable[[], Any], turns: int) -> list[tuple[float, Any]]:
+    """Each run's median time and its result. They take turns, so that drift hits all alike."""
+    results = [run() for run in runs]
+    times = np.median([[seconds_for(run, 1e-9)[0] for run in runs] for _ in range(turns)], axis=0)
+    return list(zip(times.tolist(), results, strict=True))
