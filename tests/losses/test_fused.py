@@ -123,7 +123,19 @@ def with_data_edited(point):
     return loss
 
 
+def with_frozen_rows(point):
+    (loss := COMPLETION(point, NETWORKS)).sum().backward()
+    point.grad[:, :4] = 0
+    return loss
+
+
+def mapped(point):
+    return torch.vmap(lambda w: OBJECTIVE(point, NETWORKS, w))(WEIGHTS[:2]).sum(0)
+
+
 CHANGES = {
+    "gradient": (with_frozen_rows, "its gradient"),
+    "vmap": (mapped, "torch.func"),
     "doubled": (lambda x: 2 * COMPLETION(x, NETWORKS), "changes the loss"),
     "summed": (lambda x: COMPLETION(x, NETWORKS).sum(), "changes the loss"),
     "penalized": (lambda x: COMPLETION(x, NETWORKS) + penalty(x), "changes the loss"),

@@ -116,6 +116,42 @@ def test_terms_that_cancel_and_flat_directions_still_converge(loss, dtype):
     assert_close(optimizer.loss, loss(torch.ones(3, dtype=dtype)).expand(40))
 
 
+def test_a_divergence_that_cancels_to_zero_along_a_flat_direction():
+    target = torch.randn(40, 20).softmax(1)
+    x = (target.log() + 0.01 * torch.randn(40, 20)).requires_grad_()
+    optimizer = solve(x, lambda x: (target * (target.log() - x.log_softmax(1))).sum(1))
+    # Among noise alone, a rare one cannot be told from a stalled one.
+    assert optimizer.converged.sum() >= 38 and (x.softmax(1) - target).abs().max() < 1e-4
+
+
+def test_differences_of_gradients_suit_numbers_of_any_size():
+    times, x = torch.linspace(0, 3, 50), torch.tensor([1e4, 0.0], requires_grad=True)
+
+    def loss(x):
+        value = (x[0] * (-x[1] * times).exp() - 1e4 * (-1.3 * times).exp()).square().sum()
+        value.backward()
+        return value
+
+    assert solve(x, loss).converged
+    assert_close(x, torch.tensor([1e4, 1.3]), rtol=1e-5, atol=0)
+
+
+def test_a_coarse_parameter_does_not_stop_a_fine_one():
+    fine = torch.tensor([-1.2, 1], dtype=F64, requires_grad=True)
+    coarse = torch.zeros(1, dtype=torch.bfloat16, requires_grad=True)
+    optimizer = tim.RiemannianTrustRegion([fine, coarse])
+    for _ in range(60):
+        optimizer.step(lambda: PROBLEMS[1][0](fine) + coarse.double().square().sum())
+    assert optimizer.converged and optimizer.loss < 1e-15
+
+
+@pytest.mark.parametrize("fused", [True, False])
+def test_plain_factors_converge_though_their_gauge_is_flat(fused):
+    networks, x = tim.Topology.random(8, 20, batch=40), torch.randn(40, 16, 3, dtype=F64)
+    optimizer = solve(x.requires_grad_(), lambda x: tim.LRMCLoss(0.01)(x, networks), fused=fused)
+    assert optimizer.converged.all()
+
+
 def test_a_saddle_that_symmetry_hides_is_left():
     x = torch.full((2,), 0.3, dtype=F64, requires_grad=True)
     optimizer = solve(
@@ -228,7 +264,9 @@ def test_a_step_that_gains_nothing_starts_an_audit_and_never_stops():
         ("DUE", step_of(1e-20), 0, "RUNNING", "POLISHED"),
         ("DUE", step_of(1e-20, at_edge=True), 0, "RUNNING", "DUE"),
         ("DUE", step_of(0.1), 0.1, "RUNNING", "NO_AUDIT"),
-        ("DUE", step_of(0.1), -1, "RUNNING", "NOT_CRITICAL"),
+        ("DUE", step_of(0.1), -1, "RUNNING", "DOUBTFUL"),
+        ("DOUBTFUL", step_of(1e-20, at_edge=True), 0, "RUNNING", "POLISHED"),
+        ("POLISHED", step_of(0.1), -1, "RUNNING", "NOT_CRITICAL"),
         ("NOT_CRITICAL", step_of(1e-20, at_edge=True), 0, "STALLED", "NOT_CRITICAL"),
         ("CRITICAL", step_of(1e-20, at_edge=True), 0, "AT_PRECISION", "CRITICAL"),
     ],

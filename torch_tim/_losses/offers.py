@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .._manifold import FixedRankQuotient
-from .._optimizer.fusion import Enquiry, current_enquiry
+from .._optimizer.fusion import Enquiry, Offer, current_enquiry
 from .._runtime.compiler import ENABLED
 from .._topology import Topology
 from .compiled import CompiledLoss, networks_of
@@ -22,20 +22,24 @@ class _Deferred(torch.autograd.Function):
     """A known value, which turns to the definition only if the closure asks for its gradient."""
 
     @staticmethod
-    def forward(ctx: Any, values: np.ndarray, definition: Definition, *inputs: Any) -> Tensor:
-        ctx.definition, ctx.inputs = definition, inputs
+    def forward(
+        ctx: Any, values: np.ndarray, definition: Definition, passed: list[Tensor], *inputs: Any
+    ) -> Tensor:
+        ctx.definition, ctx.passed, ctx.inputs = definition, passed, inputs
         return torch.from_numpy(values)
 
     @staticmethod
     def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor | None, ...]:
-        needs, again = ctx.needs_input_grad[2:], torch.is_grad_enabled()
+        needs, again = ctx.needs_input_grad[3:], torch.is_grad_enabled()
         with torch.enable_grad():
             # Copies, so that each gets its own part where one was made from another.
             inputs = [x.clone() if need else x for x, need in zip(ctx.inputs, needs, strict=True)]
             wanted = [x for x, need in zip(inputs, needs, strict=True) if need]
             loss = ctx.definition(*inputs)
         found = iter(torch.autograd.grad(loss, wanted, incoming.to(loss), create_graph=again))
-        return None, None, *(next(found) if need else None for need in needs)
+        of_point = next(found)
+        ctx.passed.append(of_point.detach().clone())
+        return None, None, None, of_point, *(next(found) if need else None for need in needs[1:])
 
 
 def _geometry(point: Tensor) -> int | None:
@@ -62,6 +66,8 @@ def _obstacle(
         return "the loss is a subclass, or has a tensor for a setting"
     if not enquiry.is_parameter(point) or not torch.is_grad_enabled():
         return "the loss is not differentiated at a parameter of the optimizer itself"
+    if torch._C._are_functorch_transforms_active():
+        return "the loss is inside a torch.func transform"
     if not point.is_cpu or point.dtype not in (torch.float32, torch.float64):
         return f"kernels take float32 or float64 on the CPU, not {point.dtype} on {point.device}"
     if point.dim() < 2 or not point.numel() or point.shape[-2] % 2 or _geometry(point) is None:
@@ -95,7 +101,7 @@ def _same(known: Any, links: Any) -> bool:
     )
 
 
-class _Offer(CompiledLoss):
+class _Model(CompiledLoss):
     """A model with what it was made from, so that the next step can tell whether it still holds."""
 
     def __init__(self, links: Topology | Tensor, costs: Costs, point: Tensor) -> None:
@@ -108,14 +114,14 @@ class _Offer(CompiledLoss):
 
 def _model(
     enquiry: Enquiry, costs: Costs, point: Tensor, links: Topology | Tensor, weights: Tensor | None
-) -> _Offer:
+) -> _Model:
     if isinstance(links, Tensor):
         links = links.detach().cpu().to(point.dtype)
         links = links if links.layout == torch.strided else links.to_sparse_coo().coalesce()
     model, enquiry.previous = enquiry.previous, None
     key = costs, point.shape, _geometry(point)
-    if not (isinstance(model, _Offer) and model.key == key and _same(model.links, links)):
-        model = _Offer(links, costs, point)
+    if not (isinstance(model, _Model) and model.key == key and _same(model.links, links)):
+        model = _Model(links, costs, point)
     points, given = point.detach().numpy().reshape(model.batch.points.shape), None
     if weights is not None:
         given = weights.detach().to(point).expand(*point.shape[:-2], -1).numpy()
@@ -142,6 +148,7 @@ def offered(
     model = _model(enquiry, costs, point, links, weights)
     dtype = np.float64 if point.dtype == torch.float64 else np.float32
     values = model.values.astype(dtype).reshape(point.shape[:-2])
-    loss = _Deferred.apply(values, definition, point, links, weights)
-    enquiry.offer(loss, point, model)
+    passed: list[Tensor] = []
+    loss = _Deferred.apply(values, definition, passed, point, links, weights)
+    enquiry.offers.append(Offer(loss, point, model, passed))
     return loss

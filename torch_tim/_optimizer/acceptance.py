@@ -14,8 +14,8 @@ def is_double(rounding: float) -> bool:
 
 
 def noise(loss: Numbers, rounding: float) -> Numbers:
-    """A change of the loss that its own rounding could explain. float32 has few digits to spare."""
-    return (300 if is_double(rounding) else 20) * rounding * np.abs(loss)
+    """A change of the loss that rounding explains. Short types have few digits to spare."""
+    return (300 if is_double(rounding) else 20 if rounding < 1e-5 else 1) * rounding * np.abs(loss)
 
 
 def judge(

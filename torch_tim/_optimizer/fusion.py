@@ -7,7 +7,7 @@ taken only if the closure returns that very tensor, unchanged.
 
 from collections.abc import Sequence
 from contextvars import ContextVar
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -24,12 +24,31 @@ class CompiledModel(Protocol):
         """Take one iteration, and return the new point. `table` has the fields of `Progress`."""
 
 
+class Offer(NamedTuple):
+    loss: Tensor
+    parameter: Tensor
+    model: CompiledModel
+    gradients: list[Tensor]  # what the loss has passed back to the parameter, if asked
+
+
+def _stands(offer: Offer, returned: Tensor) -> bool:
+    loss, gradient = offer.loss, offer.parameter.grad
+    if returned is not loss or loss._version or loss._backward_hooks:
+        return False
+    # A closure may edit the gradient too, for instance to freeze some rows.
+    if gradient is not None and not (offer.gradients and gradient.equal(offer.gradients[-1])):
+        return False
+    # Edits through `.data` or NumPy leave no other trace.
+    seen = loss.detach().numpy()
+    return seen.tobytes() == offer.model.values.astype(seen.dtype).tobytes()
+
+
 class Enquiry:
     def __init__(self, parameters: Sequence[Tensor], previous: CompiledModel | None) -> None:
         self.parameters = parameters
         self.previous = previous  # the last step's model, which one offer may take over
         self.refusal = "the closure calls no loss that has a compiled model"
-        self.offers: list[tuple[Tensor, Tensor, CompiledModel]] = []
+        self.offers: list[Offer] = []
 
     def is_parameter(self, tensor: Any) -> bool:
         return any(tensor is parameter for parameter in self.parameters)
@@ -39,9 +58,6 @@ class Enquiry:
         leaves = (getattr(node, "variable", None) for node in graph_of(tensor))
         return self.is_parameter(tensor) or any(map(self.is_parameter, leaves))
 
-    def offer(self, loss: Tensor, parameter: Tensor, model: CompiledModel) -> None:
-        self.offers.append((loss, parameter, model))
-
     def call(self, closure: Closure) -> Tensor:
         token = _CURRENT.set(self)
         try:
@@ -49,17 +65,11 @@ class Enquiry:
         finally:
             _CURRENT.reset(token)
 
-    def accepted(self, returned: Tensor) -> tuple[Tensor, CompiledModel] | None:
-        """The parameter and the model behind what the closure returned."""
-        for loss, parameter, model in self.offers:
-            self.refusal = "the closure changes the loss before it returns it"
-            if returned is not loss or loss._version or loss._backward_hooks:
-                continue
-            # Edits through `.data` or NumPy leave no other trace.
-            seen = loss.detach().numpy().ravel()
-            if seen.tobytes() == model.values.astype(seen.dtype).tobytes():
-                return parameter, model
-        return None
+    def accepted(self, returned: Tensor) -> Offer | None:
+        """The offer behind what the closure returned."""
+        if self.offers:
+            self.refusal = "the closure changes the loss or its gradient"
+        return next((offer for offer in self.offers if _stands(offer, returned)), None)
 
 
 _CURRENT: ContextVar[Enquiry | None] = ContextVar("enquiry", default=None)

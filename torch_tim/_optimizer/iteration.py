@@ -12,7 +12,7 @@ from .truncated_cg import truncated_cg
 
 def _is_negligible(model: QuadraticModel, step: Tensor) -> np.ndarray:
     slopes = (model.residual * step).abs()
-    lost = step.abs() <= 4 * model.rounding * model.point.abs()
+    lost = step.abs() <= 4 * model.resolution
     return numbers((slopes * lost).sum(1)) >= numbers(slopes.sum(1)) / 2
 
 
@@ -30,8 +30,8 @@ def iterate(
     residual, first_order, second_order = model.residual, np.zeros_like(norm), np.zeros_like(norm)
     model.thorough = bool(auditing.any())
     if model.thorough:
-        errors = torch.from_numpy(rounding_error(np.arange(model.dimension), model.rounding))
-        error = (errors.to(residual.dtype).to(residual.device) * model.point).where(
+        errors = torch.from_numpy(rounding_error(np.arange(model.dimension), 1.0))
+        error = (errors.to(residual.dtype).to(residual.device) * model.resolution).where(
             column(auditing, residual), 0
         )
         curved = model.curve(error, auditing)[0].where(column(auditing, residual), 0)
@@ -44,6 +44,13 @@ def iterate(
     targets = forcing(progress, settings.rounding)
     vector, step = truncated_cg(model, residual, progress.radius, targets, limit)
     point = model.retract(vector).where(column(active, vector), model.point)
+
+    if model.thorough:
+        # Where terms cancel, the loss is noisier than any model shows. But it is no noisier than
+        # the rounding of those terms, so a cliff or a random closure gains nothing by this.
+        around = [model.loss_at(model.point + side * error) for side in (2, -2)]
+        seen = abs(around - progress.loss).max(0)
+        first_order = np.fmax(first_order, np.minimum(seen, second_order / settings.rounding) / 4)
 
     descent = model.precondition(model.residual)
     squared_norm = dot(descent, model.residual)

@@ -7,6 +7,7 @@ are divided by `scale`, which keeps their squares from overflowing.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,10 @@ class QuadraticModel:
         self._sizes = [math.prod(p.shape[len(self.shape) :]) for p in self.parameters]
         self.dimension, self._device = sum(self._sizes), self.parameters[0].device
         self._dtype = torch.float64 if exact_device(self._device) == self._device else torch.float32
-        self.rounding = max(torch.finfo(tensor.dtype).eps for tensor in (loss, *self.parameters))
+        # A coarse parameter blurs its own numbers, and is no excuse for the others.
+        epsilons = [torch.finfo(parameter.dtype).eps for parameter in self.parameters]
+        self.rounding = max(torch.finfo(loss.dtype).eps, min(epsilons))
+        self._epsilons = np.maximum(epsilons, self.rounding)
 
         self.start = [p.detach().clone() for p in self.parameters]
         egrads = [gradient.detach() for gradient in self._gradients]
@@ -74,6 +78,12 @@ class QuadraticModel:
         )  # exact, as a power of 2
         self._scale = column(self.scale, residual)
         self.residual = residual / self._scale
+
+    @cached_property
+    def resolution(self) -> Tensor:
+        """The rounding error of each number of the point."""
+        epsilons = np.repeat(self._epsilons, self._sizes)
+        return self.point.abs() * column(epsilons, self.point).mT
 
     def _has_batch_axes(self, parameter: Tensor) -> bool:
         point_axes = getattr(getattr(parameter, "manifold", None), "ndim", 0)
@@ -153,9 +163,12 @@ class QuadraticModel:
         return self._packed([torch.zeros_like(x) if g is None else g for g, x in gradients])
 
     def _by_differences(self, vector: Tensor) -> Sequence[Tensor]:
-        size, length = np.sqrt(dot(self.point, self.point)), np.sqrt(dot(vector, vector))
-        distance = math.sqrt(self.rounding) * np.where(size > 0, size, 1)
-        spacing = column(np.where(length > 0, distance / length, 1), vector)
+        # The spacing suits the numbers that the vector moves. One near zero says nothing of its
+        # scale, and borrows that of the others.
+        usual = np.sqrt(dot(self.point, self.point) / self.dimension)
+        least = np.where(usual > 0, np.maximum(1e-3 * usual, 0.1 * np.minimum(usual, 1)), 1)
+        size = dot(self.point.abs() + column(least, vector), vector.abs()) / dot(vector, vector)
+        spacing = column(math.sqrt(self._epsilons.max()) * np.nan_to_num(size, nan=1), vector)
         ahead = self._gradient_at(self.point.addcmul(spacing, vector))
         if not self.thorough:
             return self._parts((ahead - self.egrad) / spacing)

@@ -19,8 +19,9 @@ from .records import Numbers, Progress, Settings, Step, Trial, choose
 from .status import Status
 
 RUNNING, SMALL_GRADIENT, AT_PRECISION, STALLED, NOT_FINITE = map(float, Status)
-# An audit may first polish the point, by one Newton step that is too small for the loss to confirm.
-NO_AUDIT, DUE, POLISHED, CRITICAL, NOT_CRITICAL = map(float, range(5))
+# An audit may polish the point once, by a step that is too small for the loss to confirm. That is
+# the first step if it is solved, and else a rough one from the doubtful point.
+NO_AUDIT, DUE, DOUBTFUL, POLISHED, CRITICAL, NOT_CRITICAL = map(float, range(6))
 
 # The factors between an audit's radii. Larger ones end it sooner, and may skip a gain.
 _WIDENING, _SHRINKING = 4, 8
@@ -71,7 +72,9 @@ def forcing(progress: Progress, rounding: float) -> Numbers:
     """
     least = max(1e-28, 1e-4 * rounding**2)
     usual = np.maximum(np.minimum(progress.gradient_norm, 0.1) ** 2, least)
-    return choose(progress.audit == NO_AUDIT, usual, least)
+    # A rough solve ends before it can run off along a flat direction.
+    auditing = choose(progress.audit == DOUBTFUL, rounding ** (1 / 3), least)
+    return choose(progress.audit == NO_AUDIT, usual, auditing)
 
 
 def moved_on(
@@ -95,45 +98,63 @@ def after_step(
     exhausted |= trial.negligible & ~(gain > POOR * step.promised + slack)
     exhausted &= radius <= progress.radius  # a growing region may yet reach a gain that shows
     wide = np.minimum(np.fmax(trial.reach, settings.first_radius), settings.max_radius)
-    radius, audit = choose(exhausted, wide, radius), choose(exhausted, DUE, NO_AUDIT)
+    radius = choose(exhausted, wide, radius)
+    audit = choose(exhausted, DUE, NO_AUDIT)
     loss = choose(accepted, trial.loss, progress.loss)
     return accepted, moved_on(progress, progress.status, radius, loss, audit)
+
+
+def blur_of(loss: Numbers, trial: Trial, rounding: float) -> Numbers:
+    """The rounding error of the loss near the point."""
+    # In a sum of squares, rounding each term moves the loss by about this root.
+    from_terms = np.sqrt(np.abs(loss)) * np.sqrt(trial.second_order_blur)
+    return (
+        noise(loss, rounding) + from_terms + 4 * (trial.first_order_blur + trial.second_order_blur)
+    )
+
+
+def is_critical(loss: Numbers, step: Step, blur: Numbers, term_error: Numbers) -> Numbers:
+    """Whether a step over a wide region promises only rounding error, to first order."""
+    inside = step.solved & (step.promised <= _TELLING * blur)
+    # Where minima are not isolated the step runs along them, to the edge. If the loss is itself
+    # rounding error, so is the gradient, in every direction.
+    vanished = np.abs(loss) <= _TELLING * blur
+    along = step.at_edge & (step.slope <= 3 * blur + choose(vanished, 16 * term_error, 0.0))
+    return (inside | along) & np.isfinite(blur)
 
 
 def after_audit(
     progress: Progress, step: Step, trial: Trial, settings: Settings
 ) -> tuple[Numbers, Progress]:
     """Whether an audit's step is taken, and the state after it."""
-    loss, radius, rounding = progress.loss, progress.radius, settings.rounding
-    gain, slack = loss - trial.loss, noise(loss, rounding)
-    # In a sum of squares, rounding each term moves the loss by about the root below.
-    blur = slack + 4 * trial.first_order_blur + 4 * trial.second_order_blur
-    blur += np.sqrt(np.abs(loss)) * np.sqrt(trial.second_order_blur)
-    gained = np.isfinite(gain) & (gain > slack + ENOUGH * step.promised) & ~trial.negligible
+    loss, radius, phase, rounding = (
+        progress.loss,
+        progress.radius,
+        progress.audit,
+        settings.rounding,
+    )
+    gain, blur = (
+        choose(np.isfinite(trial.loss), loss - trial.loss, -np.inf),
+        blur_of(loss, trial, rounding),
+    )
+    gained = (gain > noise(loss, rounding) + ENOUGH * step.promised) & ~trial.negligible
+    opening, term_error = phase < CRITICAL, trial.second_order_blur / rounding
+    widens = opening & step.at_edge & (step.promised <= _TELLING * blur)
+    widens &= (radius < settings.max_radius) & (phase != DOUBTFUL)
+    empty = ~(step.promised > blur) | trial.negligible
 
     # Terms may cancel, and leave a loss that is far noisier than its size suggests.
-    term_error = trial.second_order_blur / rounding
-    hidden = np.minimum(rounding * np.abs(progress.first_loss), term_error)
-    polishes = (progress.audit == DUE) & step.solved
-    polishes &= np.isfinite(gain) & (gain >= -slack - 4 * hidden)
+    harmless = gain >= -blur - 4 * np.minimum(rounding * np.abs(progress.first_loss), term_error)
+    polishes = harmless & step.solved & (phase < POLISHED)
 
-    opening, empty = progress.audit < CRITICAL, ~(step.promised > blur)
-    widens = opening & step.at_edge & (step.promised <= _TELLING * blur)
-    widens &= radius < settings.max_radius
-    critical = step.solved & (step.promised <= _TELLING * blur)
-    # Where minima are not isolated the step runs along them, to the edge. If the loss is itself
-    # rounding error, so is the gradient, in every direction.
-    vanished = np.abs(loss) <= _TELLING * blur
-    critical |= step.at_edge & (step.slope <= choose(vanished, blur + 16 * term_error, blur))
-    critical = choose(opening, critical & np.isfinite(blur), progress.audit == CRITICAL)
-    ends = (empty | trial.negligible) & ~(gained | polishes | widens)
+    found = choose(phase == DUE, DOUBTFUL, NOT_CRITICAL)
+    found = choose(is_critical(loss, step, blur, term_error), CRITICAL, found)
+    found = choose(opening & ~widens, found, phase)
+    found = choose(gained, NO_AUDIT, choose(polishes | (phase == DOUBTFUL), POLISHED, found))
+    sweeps = found >= CRITICAL
 
-    audit = choose(critical, CRITICAL, NOT_CRITICAL)
-    audit = choose(
-        gained, NO_AUDIT, choose(polishes, POLISHED, choose(widens, progress.audit, audit))
-    )
-    changed = choose(widens, _WIDENING * radius, step.length / _SHRINKING)
-    radius = choose(gained | polishes | ends, radius, np.minimum(changed, settings.max_radius))
-    status = choose(ends, choose(critical, AT_PRECISION, STALLED), RUNNING)
+    changed = choose(sweeps & ~empty, step.length / _SHRINKING, radius)
+    radius = np.minimum(choose(widens & ~gained, _WIDENING * radius, changed), settings.max_radius)
+    status = choose(sweeps & empty, choose(found == CRITICAL, AT_PRECISION, STALLED), RUNNING)
     accepted = gained | polishes
-    return accepted, moved_on(progress, status, radius, choose(accepted, trial.loss, loss), audit)
+    return accepted, moved_on(progress, status, radius, choose(accepted, trial.loss, loss), found)

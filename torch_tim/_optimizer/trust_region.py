@@ -14,7 +14,7 @@ from .._base.naming import public
 from .acceptance import is_double
 from .closure import Closure, refusing_data_parallel
 from .frames import check_supported, put_on_manifold
-from .fusion import CompiledModel, Enquiry
+from .fusion import CompiledModel, Enquiry, Offer
 from .iteration import iterate
 from .model import Preconditioner, QuadraticModel, numbers
 from .records import Progress, Settings
@@ -165,7 +165,7 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
                 loss, offer = self._evaluate(function)
             if offer is None:
                 return self._general_step(QuadraticModel(function, loss, self.preconditioner))
-            self._fused_step(loss.shape, *offer)
+            self._fused_step(loss.shape, offer.parameter, offer.model)
             return loss.detach()
         finally:
             function.clear_gradients()
@@ -176,8 +176,8 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
             if left is None or left.device != parameter.device or not torch.equal(left, parameter):
                 put_on_manifold(parameter)
 
-    def _evaluate(self, closure: Closure) -> tuple[Tensor, tuple[Tensor, CompiledModel] | None]:
-        """The closure's loss and, if there is one, its parameter and compiled model."""
+    def _evaluate(self, closure: Closure) -> tuple[Tensor, Offer | None]:
+        """The closure's loss and, if there is one, the offer that comes with it."""
         previous, self._compiled = self._compiled, None
         if self.fused is False or self.preconditioner is not None:
             return closure(), None

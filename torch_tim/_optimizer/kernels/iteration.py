@@ -17,7 +17,9 @@ from ..termination import (
     after_audit,
     after_step,
     begin,
+    blur_of,
     forcing,
+    is_critical,
     moved_on,
     rounding_error,
 )
@@ -39,6 +41,7 @@ from .operations import (
 from .truncated_cg import Care, keep_tangent, truncated_cg
 
 for_kernels(begin, forcing, moved_on, after_step, after_audit, rounding_error)
+for_kernels(blur_of, is_critical)
 
 
 class Run(NamedTuple):
@@ -56,7 +59,7 @@ def _blur(model: Any, rank: int, rounding: float) -> tuple[float, float]:
     clear(error, rows)
     for row in range(rows):
         for k in range(rank):
-            error[row, k] = rounding_error(row * rank + k, rounding) * vectors[POINT, row, k]
+            error[row, k] = rounding_error(row * rank + k, rounding) * abs(vectors[POINT, row, k])
     curve(model, error, curved)
     for row in range(rows):
         for k in range(rank):
