@@ -64,12 +64,23 @@ def hetero():
         (Data(num_nodes=4, adj=[[0, 1]]), "adj"),
         (Data(num_nodes=4, adj=torch.ones(4, 3)), "square"),
         (Data(num_nodes=4, edge_attr=torch.ones(3)), "edge_attr"),
+        (Batch.from_data_list([Data(num_nodes=4, A=torch.ones(4, 4))] * 2), "'A'"),
+        (Data(num_nodes=4, mask=torch.ones(4, 4).bool()), "mask"),
+        (Data(num_nodes=4, pairs=torch.tensor([[0, 1]])), "pairs"),
+        (Data(num_nodes=4, senders=torch.tensor([0]), receivers=torch.tensor([1])), "senders"),
+        (Data(torch.eye(4), torch.zeros(2, 0).long(), adj=torch.ones(4, 4).numpy()), "adj"),
         (hetero(), "HeteroData"),
     ],
 )
 def test_links_in_another_form_are_refused(data, message):
     with pytest.raises((ValueError, TypeError), match=message):
         tim.Topology(data)
+
+
+def test_the_zeros_of_a_block_are_no_links():
+    mask = NETWORKS[0].mask
+    data = Data(num_nodes=5, adj_t=mask.float().to_sparse_bsr((5, 5)))
+    assert torch.equal(tim.Topology(data).mask, mask)
 
 
 def test_temporal_data_has_its_links():

@@ -8,27 +8,45 @@ from torch import Tensor
 
 from .links import Links, check_size, from_dense, from_edges, label_array, pad_labels
 
-_NODE_KEYS = ("x", "y", "pos", "normal", "batch", "ptr", "mask", "precoders", "decoders")
-_LINK_WORDS = re.compile("adj|edge|link|neighbo|^(face|tetra|src|dst|row|col|rowptr|colptr)$")
+_NODE_KEYS = ("x", "y", "pos", "normal", "batch", "ptr", "precoders", "decoders")
+_LINK_WORDS = re.compile(
+    "adj|edge|link|neighbo|^(face|tetra|src|dst|row|col|rowptr|colptr|senders?|receivers?|sources?)$"
+)
 
 
 def _may_hold_links(key: str, value: Any, nodes: int) -> bool:
     shape = tuple(getattr(value, "shape", ()))
     if key in _NODE_KEYS or value is None or 0 in shape or isinstance(value, int | float | str):
         return False
-    if _LINK_WORDS.search(key.lower()) or (len(shape) > 1 and shape[-2:] == (nodes, nodes)):
+    if _LINK_WORDS.search(key.lower()) or (shape[:2] == (nodes, nodes) and nodes > 1):
         return True
-    is_integer = isinstance(value, Tensor) and value.dtype in (torch.int32, torch.int64)
-    return (is_integer and len(shape) == 2 and shape[0] == 2 != nodes) or hasattr(value, "tocoo")
+    is_integer = str(getattr(value, "dtype", "")).endswith(("int32", "int64"))
+    return is_integer and len(shape) == 2 and 2 in shape
 
 
-def _stored_entries(matrix: Any) -> Tensor:
+def _refuse_other_forms(data: Any) -> None:
+    # A batch stacks its members' attributes, whose own shapes tell more.
+    graph = data.get_example(0) if getattr(data, "ptr", None) is not None else data
+    for key, value in graph.to_dict().items():
+        if _may_hold_links(key, value, graph.num_nodes or 0):
+            raise ValueError(
+                f"the data has no edge_index, adj_t or adj, and its {key!r} may hold links in "
+                "another form; give it an edge_index, an empty one if there are no links"
+            )
+
+
+def _stored_entries(key: str, matrix: Any) -> Tensor:
     """Rows over columns. As with `edge_index`, an edge is a link whatever its weight."""
     if hasattr(matrix, "coo"):  # torch_sparse
         return torch.stack(matrix.coo()[:2])
-    if hasattr(matrix, "tocoo"):  # SciPy
-        return torch.stack([torch.from_numpy(ends) for ends in matrix.tocoo().coords])
-    return matrix.detach().to_sparse_coo().coalesce().indices()[:2]
+    if hasattr(matrix, "nnz"):  # SciPy
+        return torch.stack([torch.from_numpy(ends) for ends in matrix.nonzero()])
+    if not isinstance(matrix, Tensor) or matrix.dim() - matrix.dense_dim() != 2:
+        raise ValueError(f"{key} must be a tensor or one sparse matrix, got {matrix!r:.60}")
+    entries = matrix.detach().to_sparse_coo().coalesce()
+    if matrix.layout in (torch.sparse_bsr, torch.sparse_bsc):  # zeros there only fill the blocks
+        return entries.indices()[:, (entries.values() != 0).unsqueeze(-1).flatten(1).any(1)]
+    return entries.indices()
 
 
 def _listed_edges(data: Any) -> Any:
@@ -40,17 +58,10 @@ def _listed_edges(data: Any) -> Any:
         matrix = getattr(data, key, None)
         if getattr(matrix, "layout", None) == torch.strided:
             return key
-        if isinstance(matrix, Tensor) or hasattr(matrix, "coo") or hasattr(matrix, "tocoo"):
-            if isinstance(matrix, Tensor) and matrix.dim() - matrix.dense_dim() != 2:
-                raise ValueError(f"a sparse {key} must be one matrix, got {tuple(matrix.shape)}")
-            return _stored_entries(matrix).flip([0] if key == "adj_t" else [])
+        if matrix is not None:
+            return _stored_entries(key, matrix).flip([0] if key == "adj_t" else [])
     if edges is None:
-        for key, value in data.to_dict().items():
-            if _may_hold_links(key, value, data.num_nodes):
-                raise ValueError(
-                    f"the data has no edge_index, adj_t or adj, and its {key!r} may hold links in "
-                    "another form; give it an edge_index, an empty one if there are no links"
-                )
+        _refuse_other_forms(data)
     return []
 
 
