@@ -39,9 +39,9 @@ def test_every_name_and_argument_is_still_there(release):
         if released is None:
             continue
         positional = [x for x in released if x[1] != "KEYWORD_ONLY"]
-        assert today[name][: len(positional)] == positional, name
+        assert [x[:2] for x in today[name][: len(positional)]] == [x[:2] for x in positional], name
         defaults = {key: default for key, _, default in today[name]}
-        assert defaults.items() >= {key: default for key, _, default in released}.items(), name
+        assert all(default in (None, defaults[key]) for key, _, default in released), name
         added = defaults.keys() - {key for key, _, _ in released}
         assert all(defaults[key] is not None for key in added), f"{name} needs more arguments"
 

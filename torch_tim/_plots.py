@@ -10,14 +10,17 @@ import scipy.sparse
 from ._base.atomic import atomic_write
 from ._base.extras import require
 from ._base.naming import public
-from ._results.results import Result, check_result
+from ._results.allocation import Allocation
+from ._results.scheme import Scheme, check_scheme
+from ._topology import Topology
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
 _LABELLED_USERS, _DRAWN_LINKS, _DRAWN_ROWS, _SPRING_USERS = 40, 6000, 1000, 1500
+_DRAWN_MARGIN_DB = 20
 
 
-def _axes(result: Result, ax: Any) -> Any:
-    check_result(result)
+def _axes(result: Scheme, ax: Any) -> Any:
+    check_scheme(result)
     if result.topology.batch_shape:
         raise ValueError(f"a plot shows one network; index the batch {result.topology} first")
     return require("matplotlib.pyplot").subplots()[1] if ax is None else ax
@@ -32,9 +35,15 @@ def _spread(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def _places(result: Result) -> np.ndarray:
+def _drawn_topology(result: Scheme) -> Topology:
+    if isinstance(result, Allocation):
+        return result.channel.topology(margin_db=_DRAWN_MARGIN_DB)
+    return result.topology
+
+
+def _places(result: Scheme, topology: Topology) -> np.ndarray:
     """The map, or else a circle, a spring layout, or a disc with the refused outside."""
-    topology, users = result.topology, result.topology.users
+    users = topology.users
     if topology.positions is not None:
         return topology.positions.numpy()
     turn = np.arange(users)
@@ -52,10 +61,15 @@ def _places(result: Result) -> np.ndarray:
 
 
 @public
-def plot_network(result: Result, ax: Any = None) -> Any:
-    """Draw admitted and refused users and their links, on a map if the topology has positions."""
+def plot_network(result: Scheme, ax: Any = None) -> Any:
+    """Draw admitted and refused users and their links, on a map if the topology has positions.
+
+    An `Allocation` has a link where a gain is within 20 dB of the receiver's own, and its markers
+    shrink with the power, over 40 dB.
+    """
     ax, result = _axes(result, ax), result.to("cpu")
-    topology, places, admitted = result.topology, _places(result), result.admitted.numpy()
+    topology, admitted = _drawn_topology(result), result.admitted.numpy()
+    places = _places(result, topology)
     present, few = topology.present.numpy(), topology.users <= _LABELLED_USERS
     links = topology.edge_index.numpy().T
     drawn = links[_spread(len(links), _DRAWN_LINKS)]
@@ -75,10 +89,15 @@ def plot_network(result: Result, ax: Any = None) -> Any:
             ax.add_collection(lines(places[drawn[chosen]], color=shade, lw=0.4, alpha=opacity))
 
     size = float(np.clip(12000 / max(topology.users, 1), 1, 130))
+    sizes = np.full(topology.users, size)
+    if isinstance(result, Allocation):
+        sizes[admitted] *= 1 + np.log10(result.power.numpy()[admitted]).clip(-4) / 5
     groups = (admitted, "admitted", _ADMITTED, "o"), (present & ~admitted, "refused", _REFUSED, "X")
     for chosen, name, color, marker in groups:
         label = f"{name} ({chosen.sum():,})"
-        ax.scatter(*places[chosen].T, size, color, marker=marker, lw=0, label=label, zorder=3)
+        ax.scatter(
+            *places[chosen].T, sizes[chosen], color, marker=marker, lw=0, label=label, zorder=3
+        )
     if few:
         labels, centre = topology.labels, places[present].mean(0) if present.any() else 0
         for user in np.flatnonzero(present):
@@ -107,7 +126,7 @@ def plot_network(result: Result, ax: Any = None) -> Any:
 
 
 @public
-def plot_matrix(result: Result, ax: Any = None) -> Any:
+def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     """Draw |X| for the admitted users. A small one has a cross on each link, where X must be 0.
 
     A large one is sorted by each precoder's main channel use, which shows its structure.
@@ -137,7 +156,8 @@ def plot_matrix(result: Result, ax: Any = None) -> Any:
     else:
         order = ", by main channel use"
     shown = f"{len(users):,} of " if len(users) < len(admitted) else ""
-    title = f"|X| for {shown}{len(admitted):,} admitted users" + few * " (\u00d7 is a link)"
+    title = f"|X| for {shown}{len(admitted):,} admitted users"
+    title += " (\u00d7 is a link)" * (few and not isinstance(result, Allocation))
     ax.set(title=title, xlabel=f"transmitter{order}", ylabel=f"receiver{order}")
     return ax
 
@@ -161,7 +181,7 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(stream, format=image_format(path), dpi=130)
 
 
-def save_overview(result: Result, path: str | os.PathLike[str]) -> None:
+def save_overview(result: Scheme, path: str | os.PathLike[str]) -> None:
     figure, (left, right) = new_figure(2)
     plot_network(result, left)
     plot_matrix(result, right)

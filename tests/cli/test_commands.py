@@ -119,3 +119,30 @@ def test_installs_from_a_wheel_and_from_git(tmp_path):
         done = run(*command, env={"PYTHONPATH": str(target)})
         assert json.loads(done.stdout)["verified"] and b"Warning" not in done.stderr
         assert list(target.rglob("*.nbi")), "the installed copy is the one that ran"
+
+
+def test_admission_at_a_target_and_the_best_rate(cli):
+    target = ("admit", "example", "--rank", 2, "--target-db", 10, "--snr-db", 100)
+    status, out, _ = cli(*target, "--output", "out.npz", "--plot", "out.png")
+    assert status == 0 and all(word in out for word in ("power dB", "SINR dB", "too weak alone"))
+    record = json.loads(cli(*target, "--json")[1])
+    assert record["verified"] and record["unreachable"] == ["Hal"]
+    assert [user["sinr_db"] for user in record["served"]] == pytest.approx([10] * record["count"])
+    assert cli("verify", "out.npz", "example")[0] == 0
+    assert cli("verify", "out.npz", "example", "--snr-db", 99)[0] == 1
+    rate = json.loads(cli("max-rate", "example", "--snr-db", 100, "--json")[1])
+    assert rate["verified"] and rate["sum_rate"] > record["sum_rate"]
+    assert "--snr-db" in cli(*target[:-2])[2] and "--target-db" in cli(*target[:4], *target[6:])[2]
+
+
+def test_a_survey_and_its_flows(cli, tmp_path):
+    (tmp_path / "survey.csv").write_text("tx,rx,rssi\na,b,-60\nc,d,-70\nb,c,-65\na,d,-95\n")
+    (tmp_path / "flows.csv").write_text("src,dst\na,b\nb,c\nc,d\n")
+    command = ("admit", "survey.csv", "--rank", 1, "--target-db", 10, "--snr-db", 100)
+    assert json.loads(cli(*command, "--flows", "flows.csv", "--json")[1])["admitted"] == [
+        "a->b",
+        "c->d",
+    ]
+    assert "--flows" in cli(*command)[2]
+    (tmp_path / "flows.csv").write_text("a,b\nb,z\n")
+    assert "line 2 names the node 'z'" in cli(*command, "--flows", "flows.csv")[2]

@@ -194,3 +194,15 @@ def test_reproduce_and_the_papers_claims(tmp_path):
             mean for (_, x), mean in means["lambda"].items() if x == f"paper's method, {check} test"
         ]
         assert len(by_lambda) == 7 and max(by_lambda) - min(by_lambda) < 0.5
+
+
+def test_a_sweep_over_gains(tmp_path):
+    options = {"sources": ["link"], "users": [12], "trials": 3, "snr_db": 142, "target_db": 25}
+    options |= {"ranks": [2], "methods": ["auto", "slots:power_control=0", "max-rate:gap_db=0"]}
+    rows = tim.sweep(tmp_path, **options)
+    auto, full, rate = ([x for x in rows if x["method"] == name] for name in options["methods"])
+    for a, b, c in zip(auto, full, rate, strict=True):
+        assert a["count"] >= b["count"] > 0 and c["sum_rate"] > a["sum_rate"] and a["verified"]
+    assert tim.sweep(tmp_path, **options) == rows
+    with pytest.raises(ValueError, match="target_db"):
+        tim.sweep(tmp_path, **options | {"target_db": 20})

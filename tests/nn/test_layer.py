@@ -66,3 +66,17 @@ def test_padding_gets_no_gradient_and_shared_weights_get_the_sum():
     apart = gradient(layer, weights.expand(2, 6), batch)
     assert (apart[0, 4:] == 0).all() and apart.abs().sum() > 0
     torch.testing.assert_close(gradient(layer, weights, batch), apart.sum(0))
+
+
+def test_a_channel_and_a_target():
+    """Two users that drown each other: the heavier is served, as in a network of two links."""
+    channel, gradients = tim.Channel(torch.ones(2, 2), 20), []
+    for network, options in ((channel, {"target_db": 10}), (torch.ones(2, 2), {})):
+        weights = torch.tensor([5.2, 5.0], requires_grad=True)
+        decision = tim.AdmissionLayer(1, samples=200, seed=0, **options)(weights, network)
+        decision[0].backward()
+        assert decision.tolist() == [1, 0]
+        gradients.append(weights.grad)
+    torch.testing.assert_close(*gradients)
+    with pytest.raises(ValueError, match="needs a target"):
+        tim.AdmissionLayer(1)(weights, channel)

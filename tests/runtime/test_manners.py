@@ -66,16 +66,28 @@ def test_a_progress_bar_when_asked(capfd):
     assert "admitting" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("options", ["time_limit=1e4", "effort=1e6", "method='paper', effort=1e6"])
-def test_ctrl_c_stops_endless_work(options):
+@pytest.mark.parametrize(
+    "call",
+    [
+        "tim.admit(network, 3, time_limit=1e4)",
+        "tim.admit(network, 3, effort=1e6)",
+        "tim.admit(network, 3, 'paper', effort=1e6)",
+        "tim.admit_at_sinr(channel, 3, 15, effort=1e6)",
+        "tim.maximize_rate(channel, time_limit=1e4)",
+    ],
+)
+def test_ctrl_c_stops_endless_work(call):
     code = f"""if True:
-        import threading, torch_tim as tim
+        import signal, threading, torch_tim as tim
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         network = tim.Topology.random(300, 3000, seed=0)
         for method in ("auto", "paper"):
             tim.admit(tim.Topology.random(30, 200, seed=0), 3, method, time_limit=0.1)
-        threading.Timer(1, lambda: print(flush=True)).start()
+        channel = tim.Channel(tim.d2d_layout(60, seed=0).gains, 115)
+        tim.admit_at_sinr(channel, 3, 15, effort=0.01), tim.maximize_rate(channel)
+        threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
-            tim.admit(network, 3, {options})
+            {call}
         except KeyboardInterrupt:
             for thread in set(threading.enumerate()) - {{threading.current_thread()}}:
                 thread.join()
@@ -104,6 +116,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
         "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
+        "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
         "bytes in a file": "tim.load_topology('huge.csv')",
     }
     assert cases.keys() == LIMITS.keys()
@@ -120,7 +133,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
     code = f"""
         import os, resource, numpy as np, pytest, torch, torch_tim as tim
         small, wide = tim.Topology.random(8, 45), tim.Topology.from_edges([[0], [1]], 10**6)
-        tim.admit, tim.load_topology, tim.LowRankFactors
+        tim.admit, tim.load_topology, tim.LowRankFactors, tim.Channel
         used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
         resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
         for name, call in {[*cases.items(), *more]}:

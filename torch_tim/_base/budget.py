@@ -137,6 +137,12 @@ class Budget:
             return contextlib.nullcontext(self)
         return self._lasting(time * self.seconds_left if time < 1 else math.inf, progress)
 
+    def with_effort(self, effort: float) -> "Budget":
+        """A fixed amount of work, which still ends when this budget does."""
+        other = Budget(effort)
+        other._alarm.flag = self.stop
+        return other
+
     def with_time(self, members: np.ndarray) -> np.ndarray:
         """Those of these networks that have time left for `share_of`."""
         return members[self._allowance[members] > 0]

@@ -27,9 +27,23 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text that is neither Unicode nor Windows-1252")
 
 
-def _add_search(parser: argparse.ArgumentParser) -> None:
+def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    add = parser.add_argument_group("FILE as a channel, with all its gains").add_argument
+    add(
+        "--snr-db",
+        type=float,
+        required=required,
+        metavar="S",
+        help="power over noise, before gains",
+    )
+    add("--flows", metavar="FILE", help="sender,receiver rows, if FILE is a survey among nodes")
+    add("--values", choices=("gain_db", "loss_db", "linear"), help="what FILE holds (gain_db)")
+
+
+def _add_search(parser: argparse.ArgumentParser, min_gain: bool = True) -> None:
     add = parser.add_argument
-    add("--min-gain", type=float, default=0.01, metavar="G", help="least gain of a user (0.01)")
+    if min_gain:
+        add("--min-gain", type=float, default=0.01, metavar="G", help="least gain of a user (0.01)")
     add("--effort", type=float, default=1.0, help="scales the amount of work (1)")
     add("--time-limit", type=float, metavar="SECONDS", help="search this long, or until a proof")
     add("--seed", type=int, default=0, help="(0)")
@@ -59,10 +73,22 @@ def build_parser() -> argparse.ArgumentParser:
     _add_network(admit)
     admit.add_argument("--rank", type=int, required=True, metavar="R", help="channel uses")
     admit.add_argument(
-        "--method", default="auto", help="auto (default), coloring, paper, exhaustive or orthogonal"
+        "--method",
+        default="auto",
+        help="auto (default), coloring, paper, exhaustive, orthogonal; with a target: auto, slots",
     )
     admit.add_argument("--check", help="exact (default) or residual, for paper and exhaustive")
+    admit.add_argument("--target-db", type=float, metavar="T", help="the SINR that each user needs")
+    _add_gains(admit)
     _add_search(admit)
+
+    max_rate = command("max-rate", "choose powers for the largest sum rate in one channel use")
+    _add_network(max_rate)
+    _add_gains(max_rate, required=True)
+    max_rate.add_argument("--gap-db", type=float, default=0.0, metavar="G", help="to capacity (0)")
+    _add_search(max_rate, min_gain=False)
+    for each in (admit, max_rate):
+        each.add_argument("--no-power-control", action="store_true", help="full power or none")
 
     min_rank = command("min-rank", "serve everyone in as few channel uses as possible")
     _add_network(min_rank)
@@ -72,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     verify = command("verify", "check a saved scheme against a network; exit 1 if it fails")
     verify.add_argument("scheme", metavar="SCHEME", help="an .npz file from --output")
     _add_network(verify)
+    _add_gains(verify)
     add = verify.add_argument
     add("--streams", type=int, default=1, metavar="D", help="as given to min-rank (1)")
     add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
@@ -81,10 +108,14 @@ def build_parser() -> argparse.ArgumentParser:
     _add_study(sweep, 100)
     add = sweep.add_argument
     add("--ranks", type=int, nargs="+", required=True, metavar="R")
-    add("--sources", nargs="+", default="random", help="random, d2d, cellular, wyner or files")
+    add(
+        "--sources", nargs="+", default="random", help="random, d2d, link, cellular, wyner or files"
+    )
     add("--users", type=int, nargs="+", default=8, metavar="K", help="for generators (8)")
     add("--links", type=int, nargs="+", default=45, metavar="L", help="for random (45)")
     add("--methods", nargs="+", default="auto", help="such as auto or paper:check=residual,lam=0.1")
+    add("--snr-db", type=float, metavar="S", help="use the gains; methods: auto, slots, max-rate")
+    add("--target-db", type=float, metavar="T", help="the SINR for auto and slots")
     add("--chunk-size", type=int, default=100, metavar="N", help="networks saved together (100)")
 
     _add_study(command("reproduce", "run the paper's two experiments and draw them"), 500)

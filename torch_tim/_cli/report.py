@@ -1,10 +1,15 @@
 """Results in words."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
-from .._results.export import summary
+from torch import Tensor
+
+from .._results.allocation import Allocation
+from .._results.export import labels_of, summary
 from .._results.results import Admission, MinRank, Result
+from .._results.scheme import Scheme
 
 _LISTED = 60
 
@@ -14,8 +19,8 @@ def printable(text: Any) -> str:
     return "".join(x if x.isprintable() else repr(x)[1:-1] for x in str(text))
 
 
-def _names(result: Result, admitted: bool) -> str:
-    users = (result.topology.present & (result.admitted == admitted)).nonzero()[:, 0].tolist()
+def _names(result: Scheme, chosen: Tensor) -> str:
+    users = (result.topology.present & chosen).nonzero()[:, 0].tolist()
     labels, more = result.labels, len(users) - _LISTED
     names = ", ".join(printable(labels[user]) for user in users[:_LISTED]) or "none"
     return names + (f" and {more:,} more (--json lists all)" if more > 0 else "")
@@ -36,8 +41,8 @@ def describe_admission(result: Admission) -> str:
         **facts
     )
     lines = {
-        "admitted": _names(result, True),
-        "refused": _names(result, False),
+        "admitted": _names(result, result.admitted),
+        "refused": _names(result, ~result.admitted),
         "DoF": f"{Fraction(1, result.rank)} each, {result.dof:.4g} in all",
         "upper bound": f"{facts['upper_bound']:,}" + ", so this is optimal" * facts["optimal"],
     }
@@ -62,3 +67,34 @@ def describe_min_rank(result: MinRank, streams: int) -> str:
         "lower bound": f"{facts['lower_bound']}" + ", so this is optimal" * facts["optimal"],
     }
     return _table(heading + (streams > 1) * f" with {streams} streams each", result, lines)
+
+
+def _served(result: Allocation) -> list[dict[str, Any]]:
+    on = result.admitted
+    columns = (result.power[on], 10 * result.sinr[on].log10(), result.rate[on])
+    rows = zip(labels_of(result, on), *(column.tolist() for column in columns), strict=True)
+    return [dict(zip(("label", "power", "sinr_db", "rate"), row, strict=True)) for row in rows]
+
+
+def allocation_summary(result: Allocation) -> dict[str, Any]:
+    return summary(result) | {
+        "served": _served(result),
+        "unreachable": labels_of(result, result.unreachable),
+    }
+
+
+def describe_allocation(result: Allocation) -> str:
+    facts, served = summary(result), _served(result)
+    heading = "Served {count:,} of {users:,} users at rank {rank} (method {method})".format(**facts)
+    lines = [f"  {'user':<15}{'power dB':>9}{'SINR dB':>9}{'bit/s/Hz':>10}"] * bool(served)
+    for user in served[:_LISTED]:
+        numbers = f"{10 * math.log10(user['power']):9.1f}{user['sinr_db']:9.1f}{user['rate']:10.2f}"
+        lines.append(f"  {printable(user['label']):<15}{numbers}")
+    lines += [f"  and {len(served) - _LISTED:,} more (--json lists all)"] * (len(served) > _LISTED)
+    verdicts = {
+        "refused": _names(result, ~result.admitted & ~result.unreachable),
+        "too weak alone": _names(result, result.unreachable),
+        "sum rate": f"{result.sum_rate:.2f} bit/s/Hz",
+        "verified": "yes" if result.verified else "NO: a target, a power or a conflict fails",
+    }
+    return "\n".join([heading, *lines, *(f"  {name:<15}{x}" for name, x in verdicts.items())])

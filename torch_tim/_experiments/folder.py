@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base.atomic import atomic_write
 from .._base.tables import csv_bytes
-from .grid import COLUMNS, Row
+from .grid import Row, columns
 
 VERSION = 1
 
@@ -16,6 +16,7 @@ class SweepFolder:
     def __init__(self, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
         self.path = Path(path)
         self._chunks, self.table = self.path / "chunks", self.path / "results.csv"
+        self._columns = columns("snr_db" in settings)
         manifest = self.path / "sweep.json"
         if manifest.exists():
             self._check(manifest, settings)
@@ -46,8 +47,8 @@ class SweepFolder:
             raise ValueError(
                 f"{self.path} has format version {version}; this release reads {VERSION}"
             )
-        for name, value in settings.items():
-            if earlier.get(name) != value:
+        for name in settings | earlier:
+            if earlier.get(name) != (value := settings.get(name)):
                 raise ValueError(
                     f"{self.path} holds a sweep with {name} {earlier.get(name)}, not {value}; "
                     "choose another folder"
@@ -60,7 +61,8 @@ class SweepFolder:
         """A finished chunk's rows. One that is missing or damaged is to be run again."""
         try:
             return [
-                {x: row[x] for x in COLUMNS} for row in json.loads(self._chunk(index).read_bytes())
+                {x: row[x] for x in self._columns}
+                for row in json.loads(self._chunk(index).read_bytes())
             ]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
@@ -71,4 +73,4 @@ class SweepFolder:
 
     def write_table(self, rows: list[Row]) -> None:
         with atomic_write(self.table) as stream:
-            stream.write(csv_bytes(COLUMNS, (row.values() for row in rows)))
+            stream.write(csv_bytes(self._columns, (row.values() for row in rows)))

@@ -25,19 +25,25 @@ def sweep(
     chunk_size: int = 100,
     cluster: Any = None,
     progress: bool = False,
+    snr_db: float | None = None,
+    target_db: float | None = None,
 ) -> list[Row]:
     """Run every combination, write `results.csv` in `output`, and return its rows as dicts.
 
     A second call with the same settings resumes. The first five keywords take a value or a list.
 
     Args:
-        sources: "random", "d2d", "cellular", "wyner", a file's path, or a topology.
+        sources: "random", "d2d", "link", "cellular", "wyner", a file's path, or a topology.
         users, links, trials: for generators; `links` for "random" alone. Files give all they hold.
         methods: names for `admit`, with any options, as in "paper:check=residual,lam=0.1".
         chunk_size: networks that are run, and saved, together.
         cluster: a Dask client or its scheduler's address. By default all runs in this process.
+        snr_db, target_db: with `snr_db` the sources are channels at that power. The methods are
+            then "auto" and "slots" of `admit_at_sinr`, and "max-rate".
     """
-    settings, chunks = plan(sources, users, links, ranks, methods, trials, seed, chunk_size)
+    settings, chunks = plan(
+        sources, users, links, ranks, methods, trials, seed, chunk_size, snr_db, target_db
+    )
     folder = SweepFolder(output, settings)
     done = {index: rows for index in range(len(chunks)) if (rows := folder.read(index))}
     missing = {index: chunk for index, chunk in enumerate(chunks) if index not in done}

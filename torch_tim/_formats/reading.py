@@ -13,6 +13,7 @@ from .._topology import Topology
 from .._topology.links import check_gain_rule, check_size
 
 ASK_FOR_DIRECTION = "pass directed=True (--directed) or directed=False (--undirected)"
+REPEATS = "the largest of each pair's values"
 _ASK_FOR_THRESHOLD = (
     "if they are gains in dB, pass threshold_db= (--threshold-db) or margin_db= (--margin-db); "
     "a threshold of 0 keeps every positive weight"
@@ -31,6 +32,9 @@ class Reading:
     layout: str | None = None
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+    # For a channel: the readers then leave the file's numbers here, with NaN where it has none.
+    keeps_values: bool = False
+    kept: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.users is not None:
@@ -39,12 +43,12 @@ class Reading:
             arguments.one_of("layout", self.layout, ("matrix", "edges"))
         if self.directed not in (None, True, False):
             raise TypeError(f"directed must be True, False or None, got {self.directed!r}")
-        if self.has_gains:
+        if self.has_gains and not self.keeps_values:
             check_gain_rule(self.threshold_db, self.margin_db)
 
     @property
     def has_gains(self) -> bool:
-        return self.threshold_db is not None or self.margin_db is not None
+        return self.keeps_values or self.threshold_db is not None or self.margin_db is not None
 
     def pick(self, candidates: Collection[str], kind: str = "variable") -> str:
         """The one candidate that the file has or the caller names."""
@@ -107,6 +111,9 @@ class Reading:
             entries = values.tocoo()
             return self.edges(entries.col, entries.row, shape[0], labels, entries.data)
         values = np.swapaxes(values, -1, -2) if rows_transmit else values
+        if self.keeps_values:
+            self.kept = np.array(values, float)
+            return Topology(np.zeros(shape, bool), labels)
         diagonal = np.eye(shape[-1], dtype=bool)
         if values.dtype != bool or self.has_gains:
             self._check_values(values[..., ~diagonal].ravel())
@@ -129,6 +136,8 @@ class Reading:
             if self.has_gains:
                 raise ValueError("it lists no gains, so a threshold or margin does not apply")
             return Topology.from_edges(edges, users, labels)
+        if self.keeps_values:
+            return self._keep_listed(edges, users, labels, values)
         self._check_values(values[~loops])
         if self.margin_db is not None:
             own = np.full(users, np.nan)
@@ -141,6 +150,16 @@ class Reading:
         else:
             linked = values != 0 if self.threshold_db is None else values > self.threshold_db
         return Topology.from_edges(edges[:, linked], users, labels)
+
+    def _keep_listed(
+        self, edges: np.ndarray, users: int, labels: Sequence[Any] | None, values: np.ndarray
+    ) -> Topology:
+        topology = Topology.from_edges(edges, users, labels)  # which checks the indices
+        self.kept = np.full((within_limit("users in a channel", users), users), np.nan)
+        np.fmax.at(self.kept, (edges[1], edges[0]), values)
+        if len(values) > np.count_nonzero(~np.isnan(self.kept)) + np.isnan(values).sum():
+            self.notes.append(REPEATS)
+        return topology
 
     def weights_as_values(self, weights: Sequence[Any]) -> np.ndarray | None:
         """A graph's edge weights, unless they are positive and can be left aside."""

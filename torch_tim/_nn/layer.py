@@ -10,11 +10,13 @@ from .._base.budget import checked_effort
 from .._base.naming import public
 from .._base.processes import process_rank
 from .._problem.request import checked_min_gain
-from .._results.results import Admission
 from .._solve.admit import admit
-from .._solve.methods import WEIGHTED_METHODS
+from .._solve.finite_snr import admit_at_sinr
+from .._solve.methods import SINR_METHODS, WEIGHTED_METHODS
 from .._topology import Topology, as_topology
+from .._topology.channel import Channel, as_channel
 from .._topology.datasets import derived_seed
+from .._topology.links import as_tensor
 
 _USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
@@ -35,9 +37,13 @@ class AdmissionLayer(torch.nn.Module):
         seed: with one, the noise has its own stream, whose position is in the `state_dict`.
             Without, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
         method, min_gain, effort: as for `admit`.
+        target_db, power_control: with a target, the layer takes a `Channel` for the topology, and
+            decides by `admit_at_sinr`, whose `method` it then takes.
     """
 
     draws: Tensor
+    target_db: Tensor | None = None
+    power_control = True
 
     def __init__(
         self,
@@ -49,6 +55,8 @@ class AdmissionLayer(torch.nn.Module):
         method: str = "auto",
         min_gain: float = 0.01,
         effort: float = 1.0,
+        target_db: Any = None,
+        power_control: bool = True,
     ) -> None:
         super().__init__()
         self.rank, self.sigma = (
@@ -59,7 +67,11 @@ class AdmissionLayer(torch.nn.Module):
         if samples % 2:
             raise ValueError(f"samples come in opposite pairs and must be even, got {samples}")
         self.seed = None if seed is None else arguments.integer("seed", seed)
-        self.method = arguments.one_of("method", method, WEIGHTED_METHODS)
+        methods = WEIGHTED_METHODS if target_db is None else SINR_METHODS
+        self.method = arguments.one_of("method", method, methods)
+        if target_db is not None:
+            self.target_db = as_tensor("target_db", target_db).detach()
+            self.power_control = power_control
         self.min_gain, self.effort = checked_min_gain(min_gain), checked_effort(effort)
         self.register_buffer("draws", torch.zeros((), dtype=torch.long))
 
@@ -73,8 +85,8 @@ class AdmissionLayer(torch.nn.Module):
     @torch.compiler.disable
     def forward(
         self, weights: Tensor, topology: Any, *, return_result: bool = False
-    ) -> Tensor | tuple[Tensor, Admission]:
-        """The decision, in the dtype of `weights`; with `return_result`, also the `Admission`.
+    ) -> Tensor | tuple[Tensor, Any]:
+        """The decision, in the dtype of `weights`; with `return_result`, also the whole result.
 
         With a PyTorch Geometric `Batch`, weights and decision may have one entry a node.
         """
@@ -84,20 +96,29 @@ class AdmissionLayer(torch.nn.Module):
             weights = weights.to(torch.get_default_dtype())
         per_node = hasattr(topology, "ptr") and weights.shape == (topology.num_nodes,)
         sizes = topology.ptr.diff().to(weights.device) if per_node else None
-        topology = as_topology(topology)
+        if self.target_db is None and isinstance(topology, Channel):
+            raise ValueError(
+                "a layer for a Channel needs a target: pass target_db to AdmissionLayer"
+            )
+        topology = as_topology(topology) if self.target_db is None else as_channel(topology)
         if sizes is not None:
             nodes = torch.arange(topology.users, device=weights.device) < sizes[:, None]
             weights = weights.new_zeros(nodes.shape).index_put((nodes,), weights)
         result = self._admit(topology, weights)
         decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
         if weights.requires_grad and torch.is_grad_enabled():
-            context = (self, result.topology, self._noise_seed())
+            context = (self, getattr(result, "channel", result.topology), self._noise_seed())
             decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
         if per_node:
             decision = decision[nodes]
         return (decision, result) if return_result else decision
 
-    def _admit(self, topology: Topology, weights: Tensor) -> Admission:
+    def _admit(self, topology: Topology | Channel, weights: Tensor) -> Any:
+        if self.target_db is not None:
+            options: dict[str, Any] = {"power_control": self.power_control, "effort": self.effort}
+            return admit_at_sinr(
+                topology, self.rank, self.target_db, self.method, weights, **options
+            )
         return admit(topology, self.rank, self.method, weights, self.min_gain, self.effort)
 
     def _noise_seed(self) -> int:
@@ -108,11 +129,14 @@ class AdmissionLayer(torch.nn.Module):
         self.draws += 1
         return derived_seed(self.seed, process_rank(), int(self.draws))
 
-    def _estimate(self, topology: Topology, weights: Tensor, incoming: Tensor, seed: int) -> Tensor:
+    def _estimate(
+        self, topology: Topology | Channel, weights: Tensor, incoming: Tensor, seed: int
+    ) -> Tensor:
         generator = torch.Generator().manual_seed(seed)
         weights, incoming = (x.cpu().double() for x in (weights, incoming))
         total, pairs = torch.zeros_like(weights), self.samples // 2
-        step = max(1, _USERS_A_CALL // max(4 * weights.numel(), 1))
+        size = weights.numel() * (1 + topology.users // 8 * isinstance(topology, Channel))
+        step = max(1, _USERS_A_CALL // max(4 * size, 1))
         for done in range(0, pairs, step):
             shape = (min(step, pairs - done), *weights.shape)
             noise = torch.randn(shape, generator=generator, dtype=torch.float64)

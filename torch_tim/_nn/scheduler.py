@@ -8,10 +8,15 @@ from torch import Tensor
 from .._base import arguments
 from .._base.devices import exact_device
 from .._base.naming import public
-from .._results.results import Admission
 from .._solve.admit import admit
+from .._solve.finite_snr import checked_db, maximize_rate
 from .._solve.methods import WEIGHTED_METHODS
-from .._topology import as_topology
+from .._topology import Topology, as_topology
+from .._topology.channel import Channel, as_channel, is_channel
+
+
+def _as_network(source: Any) -> Topology | Channel:
+    return as_channel(source) if is_channel(source) else as_topology(source)
 
 
 @public
@@ -20,26 +25,36 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     Each `step()` is one frame of `rank` channel uses. A user that has been served in n frames
     weighs `log((n + 1) / n)`, about the inverse of its throughput; one not yet served goes first.
+    With a `Channel`, a frame is one channel use from `maximize_rate`, and n counts bits.
 
     Args:
         topology, rank, method, effort: as for `admit`. A batch is scheduled side by side.
         horizon: frames after which service is mostly forgotten. By default it never is.
+        gap_db, power_control: for a `Channel`, as for `maximize_rate`.
     """
 
     served: Tensor
     frames: Tensor
+    gap_db, power_control = 0.0, True
 
     def __init__(
         self,
         topology: Any,
-        rank: int,
+        rank: int = 1,
         method: str = "auto",
         *,
         horizon: float | None = None,
         effort: float = 1.0,
+        gap_db: float = 0.0,
+        power_control: bool = True,
     ) -> None:
         super().__init__()
-        self.topology, self.rank = as_topology(topology), arguments.integer("rank", rank, 1)
+        self.topology, self.rank = _as_network(topology), arguments.integer("rank", rank, 1)
+        self.gap_db, self.power_control = checked_db("gap_db", gap_db), power_control
+        if isinstance(self.topology, Channel) and (rank, method) != (1, "auto"):
+            raise ValueError(f"a Channel takes rank 1 and method 'auto', got {rank} and {method!r}")
+        if not isinstance(self.topology, Channel) and (gap_db or not power_control):
+            raise ValueError("gap_db and power_control are for a Channel, not a topology")
         self.method = arguments.one_of("method", method, WEIGHTED_METHODS)
         self.effort = arguments.positive("effort", effort)
         if horizon is not None and arguments.finite("horizon", horizon) <= 1:
@@ -63,13 +78,13 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     @property
     def throughput(self) -> Tensor:
-        """`(..., K)`: each user's mean DoF so far, or over the horizon."""
+        """`(..., K)`: each user's mean DoF or bit/s/Hz so far, or over the horizon."""
         return self.served / self.frames.clamp(min=1) / self.rank
 
-    def step(self, topology: Any = None) -> Admission:
-        """Schedule the next frame. Pass a `topology` of the same shape if links have changed."""
+    def step(self, topology: Any = None) -> Any:
+        """Schedule the next frame. Pass a `topology` of the same shape if it has changed."""
         if topology is not None:
-            topology = as_topology(topology)
+            topology = (as_channel if isinstance(self.topology, Channel) else as_topology)(topology)
             if topology.present.shape != self.served.shape:
                 raise ValueError(
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
@@ -78,7 +93,14 @@ class ProportionalFairScheduler(torch.nn.Module):
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
         weights = torch.log1p(1 / (self.served + 1e-6))
-        result = admit(self.topology, self.rank, self.method, weights, effort=self.effort)
-        self.served = self.memory * self.served + result.admitted.to(self.served)
+        result: Any
+        if isinstance(self.topology, Channel):
+            options: dict[str, Any] = {"gap_db": self.gap_db, "power_control": self.power_control}
+            result = maximize_rate(self.topology, weights, effort=self.effort, **options)
+            service = result.rate
+        else:
+            result = admit(self.topology, self.rank, self.method, weights, effort=self.effort)
+            service = result.admitted
+        self.served = self.memory * self.served + service.to(self.served)
         self.frames = self.memory * self.frames + 1
         return result

@@ -32,7 +32,7 @@ def _verdicts(result: Scheme) -> dict[str, Any]:
     return {name: getattr(result, name) for name in result._written.summary}
 
 
-def _labels_of(result: Scheme, chosen: torch.Tensor) -> list[Any]:
+def labels_of(result: Scheme, chosen: torch.Tensor) -> list[Any]:
     labels = result.labels
     return [plain(labels[user]) for user in chosen.nonzero()[:, 0].tolist()]
 
@@ -41,14 +41,16 @@ def summary(result: Scheme) -> dict[str, Any]:
     """One network's result, without the vectors."""
     topology = result.topology
     fields = {"users": topology.present.sum(), "links": topology.links, **_verdicts(result)}
+    if "sum_rate" in fields:  # an allocation's topology holds its conflicts, each way
+        fields["conflicts"] = fields.pop("links") // 2
     fields = {k: v.item() if isinstance(v, torch.Tensor) else v for k, v in fields.items()}
-    return fields | {"admitted": _labels_of(result, result.admitted)}
+    return fields | {"admitted": labels_of(result, result.admitted)}
 
 
 def write_json(result: Scheme, stream: BinaryIO) -> None:
     def record(member: Scheme) -> dict[str, Any]:
         present = member.topology.present
-        fields = {"version": 1, **summary(member), "labels": _labels_of(member, present)}
+        fields = {"version": 1, **summary(member), "labels": labels_of(member, present)}
         names = (*member._written.per_user, "precoders", "decoders")
         return fields | {name: getattr(member, name)[present].tolist() for name in names}
 
@@ -67,7 +69,7 @@ def write_csv(result: Scheme, stream: BinaryIO) -> None:
             scalars = [getattr(member, name)[:, None] for name in member._written.per_user]
             numbers = torch.cat([*scalars, member.precoders, member.decoders], 1)
             fields = member.admitted[present].tolist(), numbers[present].tolist()
-            for label, admitted, values in zip(_labels_of(member, present), *fields, strict=True):
+            for label, admitted, values in zip(labels_of(member, present), *fields, strict=True):
                 yield [network, label, int(admitted), *values]
 
     stream.write(csv_bytes(header, rows()))

@@ -9,23 +9,26 @@ from torch import Tensor
 from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
+from .._topology.channel import check_gains
 from .._topology.links import as_tensor
-from .results import Admission, MinRank, check_result
+from .allocation import Allocation
+from .scheme import Scheme, check_scheme
 
 
-def _channel_uses(result: Admission | MinRank) -> Tensor:
+def _channel_uses(result: Scheme) -> Tensor:
     return torch.as_tensor(result.rank, device=result.precoders.device).clamp(min=1).unsqueeze(-1)
 
 
 @public
-def sinr(result: Admission | MinRank, gains: Any, snr_db: Any) -> Tensor:
+def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
     """`(..., K)`: each user's SINR after its decoder, and 0 for those not admitted.
 
     `gains` `(..., K, K)` are linear power gains, receiver by transmitter. All of them count, also
     those too weak to be links. Every admitted transmitter has average power P a channel use, so
     `rank * P` a symbol, and noise has power 1; `snr_db` is P in dB, one number or one a network.
+    An `Allocation` sends at its own share of that.
     """
-    check_result(result)
+    check_scheme(result)
     users, device = result.topology.users, result.precoders.device
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
@@ -37,18 +40,18 @@ def sinr(result: Admission | MinRank, gains: Any, snr_db: Any) -> Tensor:
         result=result.topology.batch_shape, gains=gains.shape[:-2], snr_db=snr_db.shape
     )
     within_limit("entries in a dense matrix", math.prod(batch) * users**2)
-    unusable = gains[~gains.isfinite() | (gains < -1e-5)]  # the slack is for finite differences
-    if len(unusable):
-        raise ValueError(f"gains are linear powers, not dB; got {unusable[0].item()}")
+    check_gains(gains)
     if not snr_db.isfinite().all():
         raise ValueError(f"snr_db must be finite, got {snr_db.tolist()}")
     received = gains * (result.decoders @ result.precoders.mT).square()
+    if isinstance(result, Allocation):
+        received = received * result.power.unsqueeze(-2)
     interference = received.masked_fill(torch.eye(users, device=device).bool(), 0).sum(-1)
     energy = _channel_uses(result) * 10 ** (snr_db.unsqueeze(-1) / 10)
     return energy * received.diagonal(dim1=-2, dim2=-1) / (1 + energy * interference)
 
 
 @public
-def rates(result: Admission | MinRank, gains: Any, snr_db: Any) -> Tensor:
+def rates(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
     """`(..., K)` bit/s/Hz: `log2(1 + sinr) / rank`. It is differentiable in `gains`."""
     return torch.log1p(sinr(result, gains, snr_db)) / math.log(2) / _channel_uses(result)

@@ -11,7 +11,7 @@ from .._base.extras import require
 from .._base.naming import public
 from .._topology import Topology
 from .saving import save
-from .scheme import Fields, Scheme
+from .scheme import Fields, Scheme, describe
 from .verification import verify
 
 _TESTS = ("optimal", "verified", "worst_gain", "leakage")
@@ -133,7 +133,7 @@ class Admission(Result):
         )
 
     def __repr__(self) -> str:
-        return _describe(self, "rank", "count", "upper_bound", "verified", "optimal")
+        return describe(self, self.topology, "rank", "count", "upper_bound", "verified", "optimal")
 
 
 @public
@@ -167,15 +167,7 @@ class MinRank(Result):
         self.optimal = self.verified & (rank == lower_bound)
 
     def __repr__(self) -> str:
-        return _describe(self, "rank", "lower_bound", "verified", "optimal")
-
-
-def _describe(result: Result, *names: str) -> str:
-    def show(value: Any) -> str:
-        return np.array2string(torch.as_tensor(value).cpu().numpy(), threshold=8, separator=", ")
-
-    fields = ", ".join(f"{name}={show(getattr(result, name))}" for name in names)
-    return f"{type(result).__name__}({result.topology}, {fields})"
+        return describe(self, self.topology, "rank", "lower_bound", "verified", "optimal")
 
 
 def check_result(result: Any) -> None:

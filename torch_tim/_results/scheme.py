@@ -3,6 +3,7 @@
 import copy
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,6 +16,7 @@ class Fields(NamedTuple):
     summary: tuple[str, ...]  # exported, with one value a network
     per_user: tuple[str, ...]  # exported, with one number a user
     stored: tuple[str, ...]  # in the `.npz`
+    marker: str = "torch_tim_result"  # the array there that holds the version
 
 
 class Scheme:
@@ -55,3 +57,18 @@ class Scheme:
     def __getitem__(self, index: Any) -> Self:
         members, axes = member_numbers(self.topology, index), len(self.topology.batch_shape)
         return self._map(take(self.topology, members), lambda x: x.flatten(0, axes - 1)[members])
+
+
+def describe(result: Scheme, network: Any, *names: str) -> str:
+    def show(value: Any) -> str:
+        return np.array2string(torch.as_tensor(value).cpu().numpy(), threshold=8, separator=", ")
+
+    fields = ", ".join(f"{name}={show(getattr(result, name))}" for name in names)
+    return f"{type(result).__name__}({network}, {fields})"
+
+
+def check_scheme(result: Any) -> None:
+    if not isinstance(result, Scheme):
+        raise TypeError(
+            f"expected an Admission, a MinRank or an Allocation, got {type(result).__name__}"
+        )

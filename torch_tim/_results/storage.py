@@ -18,7 +18,11 @@ MARKER = "torch_tim_result"
 
 def write_npz(result: Scheme, stream: BinaryIO) -> None:
     links = links_of(result.topology)
-    fields: dict[str, Any] = {MARKER: VERSION, "shape": links.shape, "edge_index": links.edge_index}
+    fields: dict[str, Any] = {
+        result._written.marker: VERSION,
+        "shape": links.shape,
+        "edge_index": links.edge_index,
+    }
     fields |= {"present": links.present, "positions": links.positions}
     if links.labels is not None:
         fields["labels"] = np.frombuffer(
@@ -43,8 +47,8 @@ def stored_field(archive: Archive, name: str, shape: tuple[int, ...]) -> Any:
     return tensor
 
 
-def stored_topology(archive: Archive) -> Topology:
-    version = int(archive[MARKER])
+def stored_topology(archive: Archive, marker: str = MARKER) -> Topology:
+    version = int(archive[marker])
     if version != VERSION:
         raise ValueError(f"it has format version {version}, and this release reads up to {VERSION}")
     shape = tuple(archive["shape"].tolist())

@@ -1,10 +1,11 @@
-"""The table of `admit`'s methods."""
+"""The tables of the methods of `admit` and `admit_at_sinr`."""
 
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._methods.finite_snr.targets import slots_only, slots_then_precoders
 from .._methods.paper.algorithm import algorithm_one
 from .._methods.paper.exhaustive import exhaustive
 from .._methods.paper.orthogonal import orthogonal
@@ -29,3 +30,6 @@ METHODS = {
     "orthogonal": Method(orthogonal, {"weights"}),
 }
 WEIGHTED_METHODS = [name for name, method in METHODS.items() if "weights" in method.keywords]
+
+# Each takes a request, linear targets and a budget, and gives vectors and powers.
+SINR_METHODS = {"auto": slots_then_precoders, "slots": slots_only}

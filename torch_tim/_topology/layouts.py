@@ -41,6 +41,11 @@ def _around(centres: np.ndarray, distance: np.ndarray, rng: np.random.Generator)
     return centres + distance * np.exp(2j * np.pi * rng.random(distance.shape))
 
 
+def _short_range_loss(distances: np.ndarray) -> np.ndarray:
+    decades = np.log10(np.maximum(distances, 1) / 72)
+    return 77.17 + np.where(decades < 0, 20, 40) * decades
+
+
 def _layout(
     transmitters: np.ndarray, receivers: np.ndarray, gains_db: np.ndarray, margin_db: float
 ) -> Layout:
@@ -71,9 +76,40 @@ def d2d_layout(
     side = 1000 * math.sqrt(users / arguments.positive("density", density))
     transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
     receivers = _around(transmitters, rng.uniform(2, 65, shape), rng)
-    decades = np.log10(np.maximum(_distances(transmitters, receivers), 1) / 72)
-    loss = 77.17 + np.where(decades < 0, 20, 40) * decades
+    loss = _short_range_loss(_distances(transmitters, receivers))
     loss += rng.normal(0, arguments.non_negative("shadowing_db", shadowing_db), loss.shape)
+    return _layout(transmitters, receivers, -loss, margin_db)
+
+
+@public
+def link_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    side: float = 500.0,
+    margin_db: float = 20.0,
+) -> Layout:
+    """The pairs of the link-scheduling literature (Cui, Shen and Yu, 2019), in a square.
+
+    They are as in `d2d_layout`, but without shadowing and with 2.5 dB more on a pair's own link.
+    Receivers lie inside the square, at least 1 m from every transmitter. That literature sends
+    40 dBm in 5 MHz, which is `snr_db=142`.
+    """
+    shape, rng = _shape(users, batch), generator(seed)
+    if arguments.positive("side", side) < 4 * math.sqrt(users) + 10:
+        raise ValueError(f"a side of {side} m has no room for {users} pairs")
+    transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
+    receivers, unplaced = transmitters.copy(), np.ones(shape, bool)
+    while unplaced.any():
+        where = unplaced.nonzero()
+        tried = _around(transmitters[where], rng.uniform(2, 65, len(where[0])), rng)
+        inside = (np.minimum(tried.real, tried.imag) >= 0) & (
+            np.maximum(tried.real, tried.imag) <= side
+        )
+        crowded = abs(tried[:, None] - transmitters[where[:-1]]).min(-1) < 1
+        receivers[where], unplaced[where] = tried, crowded | ~inside
+    loss = _short_range_loss(_distances(transmitters, receivers)) - 2.5 * np.eye(users)
     return _layout(transmitters, receivers, -loss, margin_db)
 
 

@@ -1,5 +1,6 @@
 """One network, or a batch of them, stored as a list of links."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
@@ -29,6 +30,8 @@ def generator(seed: int | None) -> np.random.Generator:
 
 
 def _from_any(source: Any) -> Links:
+    if hasattr(source, "conflicts") and hasattr(source, "gains"):
+        raise TypeError(f"got {source} for a topology; use its topology(), or admit_at_sinr")
     packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if "networkx" in packages:
         return _links.from_networkx(source)
@@ -308,11 +311,17 @@ def expand(topology: Topology, batch_shape: Sequence[int]) -> Topology:
 
 
 @public
-def collate(topologies: Iterable[Any]) -> Topology:
-    """Stack single networks into a batch, padded to the largest. Padding is never admitted."""
-    members = [as_topology(member) for member in topologies]
+def collate(topologies: Iterable[Any]) -> Any:
+    """Stack single topologies, or channels, into a padded batch. Padding is never admitted."""
+    members = list(topologies)
     if not members:
         raise ValueError("collate needs at least one topology")
+    return stack_networks(members[0], members)
+
+
+@functools.singledispatch
+def stack_networks(first: Any, networks: list[Any]) -> Any:
+    members = [as_topology(member) for member in networks]
     for member in members:
         if member.batch_shape:
             raise ValueError(f"collate takes single networks, got {member}")

@@ -1,0 +1,68 @@
+"""The least powers at which given precoders meet their targets, and the decoders for them."""
+
+import numpy as np
+
+from .kernels.slot import FULL
+
+_MARGIN = 1e-9  # on the targets, so that no rounding of the same SINR falls short
+_MOST_ROUNDS = 30  # of decoders and powers in turn, which converge quadratically
+
+
+def _needs(
+    snr: np.ndarray, targets: np.ndarray, vectors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The power that each user needs for each unit of another's, and alone."""
+    received = snr * (vectors[1] @ vectors[0].T) ** 2
+    floor = targets / received.diagonal()
+    np.fill_diagonal(received, 0)
+    return floor[:, None] * received, floor
+
+
+def _solve(demand: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """In units of `floor`, and with a few plain updates after: powers span many decades."""
+    system = np.eye(len(floor)) - demand * floor / floor[:, None]
+    try:
+        power = floor * np.linalg.solve(system, np.ones(len(floor)))
+    except np.linalg.LinAlgError:
+        return np.full(len(floor), np.inf)
+    for _ in range(3):
+        power = floor + demand @ power
+    return power
+
+
+def _mmse_decoders(snr: np.ndarray, precoders: np.ndarray, power: np.ndarray) -> np.ndarray:
+    users, rank = precoders.shape
+    outer = (precoders[:, :, None] * precoders[:, None, :]).reshape(users, -1)
+    covariance = ((snr * power * ~np.eye(users, dtype=bool)) @ outer).reshape(users, rank, rank)
+    decoders = (np.linalg.pinv(covariance + np.eye(rank), 0.0, True) @ precoders[..., None])[..., 0]
+    return decoders / np.linalg.norm(decoders, axis=1, keepdims=True)
+
+
+def least_powers(
+    snr: np.ndarray, targets: np.ndarray, vectors: np.ndarray, power_control: bool
+) -> np.ndarray | None:
+    """For admitted users' precoders and decoders; None if rounding keeps one from its target.
+
+    With power control, decoders that are not plain slots are improved in place.
+    """
+    demand, floor = _needs(snr, targets, vectors)
+    if not power_control:
+        return np.ones(len(floor)) if (floor + demand.sum(1) <= FULL).all() else None
+    power = _solve(demand, floor)
+    for _ in range(_MOST_ROUNDS * (np.count_nonzero(vectors[0]) > len(floor))):
+        if not ((power > 0) & (power <= FULL)).all():
+            return None
+        trial = np.stack([vectors[0], _mmse_decoders(snr, vectors[0], power)])
+        needs = _needs(snr, targets, trial)
+        lower = _solve(*needs)
+        if not ((lower > 0) & (lower <= power * (1 + _MARGIN))).all():
+            break
+        settled = (lower > power * (1 - _MARGIN)).all()
+        vectors[1], power, (demand, floor) = trial[1], lower, needs
+        if settled:
+            break
+    for margin in (1 + _MARGIN, 1.0):
+        power = np.minimum(_solve(margin * demand, margin * floor), 1)
+        if (power > 0).all() and (floor + demand @ power <= power * FULL).all():
+            return power
+    return None

@@ -1,0 +1,37 @@
+"""Powers for the largest weighted sum rate, for a flat batch."""
+
+import numpy as np
+
+from ..._base.budget import Budget
+from ..._problem.radio import RadioRequest
+from .kernels.power import best_powers
+
+_KICKS_A_USER = 10  # at effort 1; ten times as many add about a tenth of a percent
+_SECONDS_A_PAIR = 4e-8  # roughly, of one descent
+
+
+def sum_rate_powers(request: RadioRequest, gap: float, budget: Budget) -> np.ndarray:
+    snr, (networks, users) = request.snr, request.weights.shape
+    own = snr.diagonal(0, 1, 2)
+    weights = np.where(own > 0, request.weights, 0)
+    weights = weights / np.maximum(weights.max(1, keepdims=True, initial=0), 1e-300)
+    # Those who would gain most alone choose first.
+    worth = np.where(weights > 0, weights * np.log1p(own / gap), -1)
+    order, powers = np.argsort(-worth, axis=1, kind="stable"), np.zeros((networks, users))
+    seed = request.stream(0).integers(2**63, dtype=np.uint64)
+
+    def solve(chosen: slice, kicks: float, stop: np.ndarray) -> None:
+        inputs = snr[chosen], request.conflicts[chosen], weights[chosen], order[chosen]
+        best_powers(*inputs, gap, request.power_control, kicks, seed, powers[chosen], stop)
+
+    kicks = _KICKS_A_USER * budget.effort
+    if budget.timed:
+        each = np.arange(networks)
+        budget.in_jobs(
+            lambda i, share: solve(slice(i, i + 1), 1e12, share.stop), each * 0 + 1, each
+        )
+    else:
+        seconds = _SECONDS_A_PAIR * (1 + kicks * users) * max(users, 1) ** 2
+        budget.in_chunks(lambda *span: solve(slice(*span), kicks, budget.stop), networks, seconds)
+    # Raising all powers together raises every SINR.
+    return powers / np.maximum(powers.max(1, keepdims=True, initial=0), 1e-300)
