@@ -4,7 +4,7 @@ import argparse
 import platform
 
 import torch
-from benchmarks import large, small, stages, training
+from benchmarks import gains, large, small, stages, training
 
 SECTIONS = {
     "peers": small.peers,
@@ -13,6 +13,10 @@ SECTIONS = {
     "batches": small.batches,
     "profile": small.profile,
     "stages": stages.stages,
+    "sinr": gains.sinr,
+    "rate": gains.rate,
+    "growth": gains.growth,
+    "fairness": gains.fairness,
     "scale": large.scale,
     "reading": large.reading,
     "startup": large.startup,

@@ -5,6 +5,7 @@ import compare_methods
 import fair_scheduling
 import learn_weights
 import learned_ordering
+import learned_scheduler
 import paper_pipeline
 import sum_rate
 
@@ -20,6 +21,10 @@ def test_a_linear_model_earns_95_percent_through_the_layer():
 def test_learned_ordering():
     means = learned_ordering.main(["--steps", "40", "--networks", "60"])
     assert means["Random"] < means["Learned"] <= means["(the default method)"]
+
+
+def test_learned_scheduler():
+    assert learned_scheduler.main(["--steps", "60", "--networks", "20"]) > 0.8
 
 
 def test_fair_scheduling():
