@@ -4,7 +4,7 @@ import argparse
 import platform
 
 import torch
-from benchmarks import gains, large, small, stages, training
+from benchmarks import gains, large, proofs, small, stages, training
 
 SECTIONS = {
     "peers": small.peers,
@@ -13,6 +13,9 @@ SECTIONS = {
     "batches": small.batches,
     "profile": small.profile,
     "stages": stages.stages,
+    "proofs": proofs.proofs,
+    "min-rank": proofs.min_rank,
+    "layer": proofs.layer,
     "sinr": gains.sinr,
     "rate": gains.rate,
     "growth": gains.growth,

@@ -7,7 +7,7 @@ from compare_methods import FAMILIES, REFERENCE
 import torch_tim as tim
 from torch_tim._base.budget import Budget
 from torch_tim._methods.search.batch import search
-from torch_tim._methods.search.large_part import Stage
+from torch_tim._methods.search.large_part import Goal, Stage
 from torch_tim._problem.request import Request
 
 
@@ -16,5 +16,5 @@ def stages(quick: bool) -> None:
     for family in FAMILIES[:1] if quick else FAMILIES:
         data = np.load(REFERENCE / f"{family}.npz")
         request = Request(tim.Topology(data["mask"]), int(data.get("rank", 3)))
-        served = (search(request, Budget(), last)[0][1].any(-1).sum() for last in Stage)
+        served = (search(request, Budget(), Goal(x))[0][1].any(-1).sum() for x in Stage)
         tables.row(f"`{family}`", *(f"{count / request.networks:.2f}" for count in served))

@@ -3,7 +3,7 @@ import torch
 from support import rows
 
 import torch_tim as tim
-from torch_tim._nn import layer as layer_module
+from torch_tim._solve import decisions
 
 
 def gradient(layer, weights, topology):
@@ -53,8 +53,8 @@ def test_noise_is_fixed_in_eval_and_resumes_from_the_state_dict():
 
 
 def test_one_solve_without_backward(monkeypatch):
-    calls = []
-    monkeypatch.setattr(layer_module, "admit", lambda *a: calls.append(a) or tim.admit(*a))
+    calls, search = [], decisions.search
+    monkeypatch.setattr(decisions, "search", lambda *a: calls.append(a) or search(*a))
     with torch.no_grad():
         tim.AdmissionLayer(2)(torch.rand(8, requires_grad=True), tim.Topology.random(8, 28))
     assert len(calls) == 1
@@ -80,3 +80,39 @@ def test_a_channel_and_a_target():
     torch.testing.assert_close(*gradients)
     with pytest.raises(ValueError, match="needs a target"):
         tim.AdmissionLayer(1)(weights, channel)
+
+
+def step(networks, weights, rank, **options):
+    weights = weights.clone().requires_grad_()
+    layer = tim.AdmissionLayer(rank, samples=8, seed=0, **options)
+    decision, result = layer(weights, networks, return_result=True)
+    (decision * torch.linspace(0, 1, networks.users)).sum().backward()
+    assert result.verified.all() and torch.equal(decision, layer(weights, networks))
+    return result, weights.grad
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+def test_quick_solves_follow_full_ones(rank):
+    networks, weights = tim.d2d_layout(30, batch=6, seed=0).topology, torch.rand(6, 30).double()
+    (quick, gradient), (full, exact) = (
+        step(networks, weights, rank, quick=x) for x in (None, False)
+    )
+    assert torch.equal(full.admitted, tim.admit(networks, rank, weights=weights).admitted)
+    assert (
+        quick.upper_bound >= full.weight
+    ).all() and quick.upper_bound.sum() < 1.1 * full.weight.sum()
+    assert quick.weight.sum() >= tim.admit(networks, rank, "coloring", weights).weight.sum()
+    assert torch.cosine_similarity(gradient.flatten(), exact.flatten(), 0) > (0.9, 0.999)[rank == 1]
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4])
+def test_quick_solves_on_a_mixed_padded_batch(rank):
+    members = [tim.d2d_layout(k, seed=k).topology for k in (6, 40, 300)[: 2 + (rank == 4)]]
+    members.append(tim.Topology.random(20, 120, seed=0))
+    networks = tim.collate(members)
+    weights = torch.rand(networks.present.shape).double()
+    result, gradient = step(networks, weights, rank, min_gain=0.7, effort=0.05)
+    assert not gradient[~networks.present].any() and (result.worst_gain >= 0.7).all()
+    for member, worth, found in zip(members, weights, result.admitted, strict=True):
+        alone = tim.AdmissionLayer(rank, min_gain=0.7, effort=0.05)(worth[: member.users], member)
+        assert alone.tolist() == found[: member.users].tolist()

@@ -9,7 +9,7 @@ keeps an interval for every f(A), narrows them by those rules, and splits one wh
 import numpy as np
 
 from .._runtime.compiler import allocating, inlined, inner
-from .._runtime.intrinsics import bit_count, lowest
+from .._runtime.intrinsics import bit_count, is_set, lowest
 
 _LOW, _HIGH = range(2)
 _MAX_DEPTH = 40  # nested splits; each keeps a copy of the intervals
@@ -34,7 +34,9 @@ def _sweep(low: np.ndarray, high: np.ndarray, hears: np.ndarray) -> int:
             one, least_step = base | 1 << user, np.int64(base & ~hears[user] == 0)
             changed |= _narrow(low, high, one, low[base] + least_step, high[base] + 1)
             changed |= _narrow(low, high, base, low[one] - 1, high[one] - least_step)
-            others = outside
+            others = outside * (
+                low[base] < high[everyone]
+            )  # a set that spans all has no more to say
             while others:
                 other = base | (others & -others)
                 others &= others - 1
@@ -68,7 +70,7 @@ def _undecided(low: np.ndarray, high: np.ndarray, hears: np.ndarray) -> int:
 
 
 @allocating
-def refutes(links: np.ndarray, members: int, rank: int, work: int) -> bool:
+def refutes(links: np.ndarray, members: int, rank: int, work: int, stop: np.ndarray) -> bool:
     """Whether `members` are proved not to fit, within about `work` steps.
 
     `links` has, for each user, the mask of those that it hears, or of those that hear it.
@@ -90,7 +92,7 @@ def refutes(links: np.ndarray, members: int, rank: int, work: int) -> bool:
         outcome = _sweep(low, high, hears)
         if outcome < 0:
             depth -= 1
-        elif work < 0:
+        elif work < 0 or is_set(stop):
             return False
         elif outcome == 0:
             split = _undecided(low, high, hears)

@@ -74,7 +74,7 @@ def _fill_slots(tables: Subsets, members: int) -> None:
 
 
 @inner
-def _fill_needed(tables: Subsets, members: int, ceiling: int) -> None:
+def fill_needed(tables: Subsets, members: int, ceiling: int) -> None:
     """If all of a set hear a user, or it hears them all, X is block triangular: one more rank.
 
     From the empty set this gives the triangular bound, and rank 1 exactly. The exact test of
@@ -110,7 +110,7 @@ def fill_tables(
         if with_slots:
             _fill_slots(tables, members)
             ceiling = tables.slots[members]
-        _fill_needed(tables, members, ceiling)
+        fill_needed(tables, members, ceiling)
 
 
 @inner

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.budget import Budget
 from .._problem.parts import Part, Reduced
 from .._problem.request import Request
+from .linear import bound_by_program, bound_whole
 from .packing import pack_triangles
 from .rank_two import parallel_sets
 from .subsets import bound_by_tables
@@ -45,13 +46,18 @@ def bound_large(part: Part, budget: Budget) -> None:
     for order in (degree, -degree):
         seeds, left = np.argsort(order, kind="stable"), part.weights.copy()
         yielded = pack_triangles(part.hears, part.heard_by, seeds, left, part.rank, budget.stop)
-        part.bound = min(part.bound, yielded + left.sum())
+        part.lower_bound_to(yielded + left.sum())
     if part.rank == 2 and parallel_sets(part) is None:
         part.bound = min(part.bound, np.sort(part.weights)[1:].sum())
 
 
-def upper_bounds(request: Request, budget: Budget) -> np.ndarray:
-    """Each network's bound, without a search for schemes."""
+def bound_tightly(part: Part, achieved: float, budget: Budget) -> None:
+    bound_large(part, budget)
+    bound_by_program(part, achieved, budget)
+
+
+def upper_bounds(request: Request, budget: Budget, everyone: bool = False) -> np.ndarray:
+    """Each network's bound, with no search. With `everyone` it only tells whether all may fit."""
     reduced = Reduced(request)
     sizes, bounds = reduced.sizes, np.full(len(reduced.sizes), np.inf)
     with budget.share(time=TABLE_TIME) as share:
@@ -61,7 +67,11 @@ def upper_bounds(request: Request, budget: Budget) -> np.ndarray:
 
     def bound_one(job: int, share: Budget) -> None:
         part = Part(*reduced.part(large[job]), request.rank)
-        bound_large(part, share)
+        if everyone:
+            bound_large(part, share)
+            bound_whole(part, share)
+        else:
+            bound_tightly(part, 0.0, share)
         bounds[large[job]] = part.bound * part.unit
 
     budget.in_jobs(bound_one, sizes[large], reduced.network[large])

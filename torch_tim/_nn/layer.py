@@ -1,5 +1,7 @@
 """Admission as a layer that gradients pass through."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -11,6 +13,7 @@ from .._base.naming import public
 from .._base.processes import process_rank
 from .._problem.request import checked_min_gain
 from .._solve.admit import admit
+from .._solve.decisions import LAST_STAGES, Decider
 from .._solve.finite_snr import admit_at_sinr
 from .._solve.methods import SINR_METHODS, WEIGHTED_METHODS
 from .._topology import Topology, as_topology
@@ -18,14 +21,15 @@ from .._topology.channel import Channel, as_channel
 from .._topology.datasets import derived_seed
 from .._topology.links import as_tensor
 
+Solver = Callable[[Tensor], Tensor]  # from weights to who is admitted
 _USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
 
 @public
 class AdmissionLayer(torch.nn.Module):
-    """`layer(weights, topology)` is the hard, verified 0/1 decision y(w) of `admit`.
+    """`layer(weights, topology)` is the hard, verified 0/1 decision y(w) of whom to admit.
 
-    That decision is piecewise constant, so backward gives an unbiased estimate of the gradient of
+    That decision is piecewise constant, so backward gives an estimate of the gradient of
     its smoothed form `E[y(w + sigma Z)]`, with Z standard normal (Berthet et al., 2020). For an
     incoming gradient g, it averages `g . (y(w + sigma Z) - y(w - sigma Z)) Z / (2 sigma)` over
     `samples / 2` draws. Those solves run in backward only.
@@ -37,6 +41,9 @@ class AdmissionLayer(torch.nn.Module):
         seed: with one, the noise has its own stream, whose position is in the `state_dict`.
             Without, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
         method, min_gain, effort: as for `admit`.
+        quick: above 16 users, whether to search by slots and local colouring alone, which is tens
+            of times quicker than `admit`. By default that is done on clustered networks, as
+            geometric ones are, where it gives up a fraction of a percent of the weight.
         target_db, power_control: with a target, the layer takes a `Channel` for the topology, and
             decides by `admit_at_sinr`, whose `method` it then takes.
     """
@@ -44,6 +51,7 @@ class AdmissionLayer(torch.nn.Module):
     draws: Tensor
     target_db: Tensor | None = None
     power_control = True
+    quick: bool | None = None
 
     def __init__(
         self,
@@ -55,14 +63,16 @@ class AdmissionLayer(torch.nn.Module):
         method: str = "auto",
         min_gain: float = 0.01,
         effort: float = 1.0,
+        quick: bool | None = None,
         target_db: Any = None,
         power_control: bool = True,
     ) -> None:
         super().__init__()
-        self.rank, self.sigma = (
-            arguments.integer("rank", rank, 1),
-            arguments.positive("sigma", sigma),
-        )
+        self.rank = arguments.integer("rank", rank, 1)
+        self.sigma = arguments.positive("sigma", sigma)
+        if quick is not None and not isinstance(quick, bool):
+            raise TypeError(f"quick must be True, False or None, got {quick!r}")
+        self.quick = quick
         self.samples = arguments.integer("samples", samples, 2)
         if samples % 2:
             raise ValueError(f"samples come in opposite pairs and must be even, got {samples}")
@@ -104,10 +114,17 @@ class AdmissionLayer(torch.nn.Module):
         if sizes is not None:
             nodes = torch.arange(topology.users, device=weights.device) < sizes[:, None]
             weights = weights.new_zeros(nodes.shape).index_put((nodes,), weights)
-        result = self._admit(topology, weights)
+        if self.target_db is None and self.method in LAST_STAGES:
+            options = self.rank, self.method, self.min_gain, self.effort, self.quick
+            decider = Decider(topology, *options)
+            result = decider.result(weights, only_who=not return_result)
+            solve = partial(decider.admitted, result.admitted)
+        else:
+            result = self._admit(topology, weights)
+            solve = partial(self._admitted, getattr(result, "channel", result.topology))
         decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
         if weights.requires_grad and torch.is_grad_enabled():
-            context = (self, getattr(result, "channel", result.topology), self._noise_seed())
+            context = (self, solve, result.topology.present, self._noise_seed())
             decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
         if per_node:
             decision = decision[nodes]
@@ -121,6 +138,9 @@ class AdmissionLayer(torch.nn.Module):
             )
         return admit(topology, self.rank, self.method, weights, self.min_gain, self.effort)
 
+    def _admitted(self, topology: Topology | Channel, weights: Tensor) -> Tensor:
+        return self._admit(topology, weights).admitted.cpu()
+
     def _noise_seed(self) -> int:
         if not self.training:
             return self.seed or 0
@@ -130,20 +150,20 @@ class AdmissionLayer(torch.nn.Module):
         return derived_seed(self.seed, process_rank(), int(self.draws))
 
     def _estimate(
-        self, topology: Topology | Channel, weights: Tensor, incoming: Tensor, seed: int
+        self, weights: Tensor, incoming: Tensor, solve: Solver, present: Tensor, seed: int
     ) -> Tensor:
         generator = torch.Generator().manual_seed(seed)
         weights, incoming = (x.cpu().double() for x in (weights, incoming))
         total, pairs = torch.zeros_like(weights), self.samples // 2
-        size = weights.numel() * (1 + topology.users // 8 * isinstance(topology, Channel))
+        size = weights.numel() * (1 + present.shape[-1] // 8 * (self.target_db is not None))
         step = max(1, _USERS_A_CALL // max(4 * size, 1))
         for done in range(0, pairs, step):
             shape = (min(step, pairs - done), *weights.shape)
             noise = torch.randn(shape, generator=generator, dtype=torch.float64)
             perturbed = weights + self.sigma * torch.stack([noise, -noise])
-            rewards = (self._admit(topology, perturbed).admitted.cpu() * incoming).sum(-1, True)
+            rewards = (solve(perturbed) * incoming).sum(-1, True)
             total += ((rewards[0] - rewards[1]) * noise).sum(0)
-        return total * topology.present.cpu() / (self.samples * self.sigma)
+        return total * present.cpu() / (self.samples * self.sigma)
 
     def extra_repr(self) -> str:
         return f"rank={self.rank}, sigma={self.sigma}, samples={self.samples}"
@@ -159,9 +179,6 @@ class _Perturbed(torch.autograd.Function):
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor, None, None]:
-        (weights,), (layer, topology, seed) = ctx.saved_tensors, ctx.context
-        return (
-            layer._estimate(topology, weights, incoming, seed).to(weights.dtype).to(weights.device),
-            None,
-            None,
-        )
+        (weights,), (layer, *context) = ctx.saved_tensors, ctx.context
+        gradient = layer._estimate(weights, incoming, *context)
+        return gradient.to(weights.dtype).to(weights.device), None, None

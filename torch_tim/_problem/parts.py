@@ -1,5 +1,6 @@
 """A batch after its reductions: the easy users, and the connected parts that remain."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ from .._runtime.adjacency import Adjacency, adjacency, undirected
 from .._topology import links_of
 from .reductions import set_aside, split_parts
 from .request import Request
+
+_MOST_STEPS = 1e6  # in one weight; finer steps would be lost in the rounding of a bound
 
 
 class Reduced:
@@ -53,6 +56,21 @@ class Part:
         self.weights = np.maximum(weights / self.unit, 1e-100)
         self.slack = 2e-15 * self.weights.sum()  # differences below this are rounding
         self.bound = float(self.weights.sum())
+
+    @cached_property
+    def step(self) -> float:
+        """A weight of which all are whole multiples, where that is plain to see, or else 0."""
+        for step in (float(self.weights.min()), 1 / self.unit):
+            multiples = self.weights / step
+            is_whole = abs(multiples - multiples.round()) <= 4e-16 * multiples
+            if is_whole.all() and multiples.max() <= _MOST_STEPS:
+                return step
+        return 0.0
+
+    def lower_bound_to(self, bound: float) -> None:
+        if self.step and 0 <= bound < self.bound:
+            bound = math.floor(bound / self.step * (1 + 1e-12) + 1e-9) * self.step
+        self.bound = min(self.bound, bound)
 
     @property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:

@@ -72,14 +72,15 @@ def admit(
     title = "admitting" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
         scheme, bounds = METHODS[method].run(request, budget, **keywords)
+    return admission(request, scheme, bounds, method)
 
-    batch = topology.batch_shape
-    decoders, precoders = (
-        torch.as_tensor(scheme).reshape(2, *batch, topology.users, rank).to(device)
-    )
-    if weights is None:
-        bounds = np.floor(bounds + 1e-6).astype(np.int64)
-    else:
-        weights = torch.from_numpy(weights).to(device)
-    upper_bound = torch.from_numpy(bounds).reshape(batch).to(device)
-    return Admission(topology, precoders, decoders, min_gain, upper_bound, weights, method)
+
+def admission(request: Request, scheme: np.ndarray, bounds: np.ndarray, method: str) -> Admission:
+    """Hand a method's vectors and bounds to verification."""
+    topology, given = request.topology, request.given_weights
+    batch, device = topology.batch_shape, topology.device
+    vectors = torch.as_tensor(scheme).reshape(2, *batch, topology.users, request.rank).to(device)
+    weights = None if given is None else torch.from_numpy(given).to(device)
+    bounds = np.floor(bounds + 1e-6).astype(np.int64) if given is None else bounds
+    bound = torch.from_numpy(bounds).reshape(batch).to(device)
+    return Admission(topology, vectors[1], vectors[0], request.min_gain, bound, weights, method)

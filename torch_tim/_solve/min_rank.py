@@ -13,12 +13,14 @@ from .._base.naming import public
 from .._bounds.upper import upper_bounds
 from .._methods.search.batch import search
 from .._methods.search.kernels.coloring import greedy_colors
+from .._methods.search.large_part import Goal
 from .._problem.request import Request, checked_min_gain
 from .._results.results import MinRank
 from .._runtime.adjacency import adjacency
 from .._topology import Topology, as_topology, flat
 
 _BOUND_TIME = 0.05  # of a network's time left, for each rank that is tried for a lower bound
+_EVERYONE = Goal(everyone=True)
 
 
 def _greedy_slots(networks: Topology) -> np.ndarray:
@@ -55,7 +57,8 @@ class _Ranks:
             for rank in np.unique(middle).tolist():
                 members = open_[middle == rank]
                 with budget.share_of(members, time=_BOUND_TIME) as share:
-                    self._note(members, rank, upper_bounds(self._request(members, rank), share))
+                    bounds = upper_bounds(self._request(members, rank), share, everyone=True)
+                self._note(members, rank, bounds)
                 unrefuted[members[self.lower[members] <= rank]] = rank
 
     def try_rank(self, rank: int, budget: Budget) -> None:
@@ -63,7 +66,7 @@ class _Ranks:
         members = budget.with_time(np.flatnonzero((self.ranks == rank + 1) & (self.lower <= rank)))
         if len(members):
             with budget.share_of(members) as share:
-                vectors, bounds = search(self._request(members, rank), share, everyone=True)
+                vectors, bounds = search(self._request(members, rank), share, _EVERYONE)
             self._note(members, rank, bounds)
             vectors = vectors.reshape(2, len(members), self.networks.users, rank)
             served = vectors[1].any(-1).sum(-1) == self.users[members]

@@ -5,19 +5,14 @@ the users under the most strain. Half of the work goes into exact finishes of co
 users until nothing leaks.
 """
 
-import math
-
 import numpy as np
 import scipy.sparse
 
 from ..._base.budget import Budget
-from .coloring import random_state
 from .incumbent import Incumbent, gains
-from .kernels.growth import Move, local_peaks, make_move
+from .kernels.growth import Move
+from .mover import Mover, product_cost
 
-# A cycle's move. A higher floor or pull shapes better vectors, and fits fewer users.
-_EXPLORE = Move(floor=0.7, pull=0.3, iterations=5, steps=100)
-_FINISH = Move(floor=0.4, pull=0.1, iterations=10)  # lets go of the gains, to reach zero leakage
 # Floors and pulls that raise the gains. Larger steps are quicker, and stall the finish more often.
 _RAISES = ((0.5, 0.03), (0.7, 0.01), (0.85, 0.01), (1.0, 0.003), (1.0, 0.001))
 _RAISE_ITERATIONS = 20
@@ -25,11 +20,8 @@ _RAISE_ITERATIONS = 20
 _TURNOVER = 0.004  # the share of users swapped in a cycle, and kept beyond the best scheme
 _SHEDDING_CYCLES = 5  # each sheds one part in this many of the excess; fewer pick the wrong users
 _FINISHING_WORK = 0.5  # the share that goes into exact finishes instead of the walk
-_DROPPED_STRAIN = 0.3  # of the worst, in a finish: lower needs fewer solves and loses more users
 # Noise in the choice of who comes and who goes. More explores; less follows links and strain.
 _ENTRY_NOISE, _EXIT_NOISE = 0.8, 0.15
-# The time step of heating, and over the root of the largest degree. Longer ones go unstable.
-_LONGEST_INTERVAL, _STABLE_INTERVAL = 0.3, 0.8
 
 # Hessian products for a run at effort 1. More admit more, with falling returns.
 _WORK_A_USER, _MOST_NANOSECONDS = 2000, 1.2e9
@@ -37,42 +29,19 @@ _LEAST_WORK, _LEAST_WORK_A_USER = 2000, 15  # a run below both finds nothing
 _MOST_BLOCK_ENTRIES = 2**26  # users times rank squared: a gigabyte of metric
 
 
-def _product_cost(part: Incumbent) -> float:
-    """Roughly the nanoseconds of one Hessian product."""
-    return math.ceil(part.rank / 4) * (2 * len(part.hears.others) + 4 * part.rank * part.users)
-
-
 def affordable_work(part: Incumbent, effort: float) -> float:
     """Hessian products for one run: in proportion to the users, up to about a second's worth."""
-    work = effort * min(_WORK_A_USER * part.users, _MOST_NANOSECONDS / _product_cost(part))
+    work = effort * min(_WORK_A_USER * part.users, _MOST_NANOSECONDS / product_cost(part))
     worthwhile = work >= min(_LEAST_WORK, _LEAST_WORK_A_USER * part.users)
     return work if worthwhile and part.users * part.rank**2 <= _MOST_BLOCK_ENTRIES else 0.0
 
 
-class _Walk:
+class _Walk(Mover):
     def __init__(self, part: Incumbent, rng: np.random.Generator, budget: Budget) -> None:
-        self.part, self.rng, self.budget = part, rng, budget
-        self.state, self.work = random_state(rng), 0
+        super().__init__(part, rng, budget)
         ones = np.ones(len(part.hears.others))
         hears = scipy.sparse.csr_array((ones, *part.hears[::-1]), (part.users, part.users))
         self.links = hears + hears.T
-        stiffest = max(np.diff(links.indptr).max() for links in (part.hears, part.heard_by))
-        self.interval = min(_LONGEST_INTERVAL, _STABLE_INTERVAL / math.sqrt(stiffest))
-
-    def move(self, on: np.ndarray, scheme: np.ndarray, move: Move) -> tuple[np.ndarray, float]:
-        strain, gain, work = make_move(
-            self.part.hears, on, scheme, move, self.interval, self.state, self.budget.stop
-        )
-        self.work += work
-        return strain, gain
-
-    def weight(self, on: np.ndarray) -> float:
-        return float(self.part.weights[on].sum())
-
-    def worst(self, scores: np.ndarray, hops: int) -> np.ndarray:
-        """Users by falling score, at most one from each neighbourhood."""
-        peaks = np.flatnonzero(local_peaks(self.part.neighbours, scores, hops))
-        return peaks[np.argsort(-scores[peaks])]
 
     def bring_in(self, on: np.ndarray, target: float, spare: int) -> np.ndarray:
         """Switch on light-linked outsiders: enough to pass `target`, and `spare` more."""
@@ -86,21 +55,6 @@ class _Walk:
         on[chosen] = True
         return chosen
 
-    def finish(self, on: np.ndarray, scheme: np.ndarray, to_beat: float) -> None:
-        """Offer an exact scheme for a subset of these users, unless too many have to go."""
-        part = self.part
-        move = _FINISH._replace(floor=max(_FINISH.floor, part.min_gain), min_gain=part.min_gain)
-        while self.weight(on) > to_beat and not self.budget.spent:
-            strain, gain = self.move(on, scheme, move)
-            if gain:
-                part.offer(scheme * on[:, None])
-                return
-            worst = self.worst(strain, hops=2)
-            if not len(worst):
-                return
-            on[worst[strain[worst] >= _DROPPED_STRAIN * strain[worst[0]]]] = False
-            move = move._replace(iterations=0)
-
 
 def grow(
     part: Incumbent, work: float, everyone: bool, rng: np.random.Generator, budget: Budget
@@ -108,7 +62,6 @@ def grow(
     """Walk from random vectors, which settle deeper than a colouring's do, for `work` products."""
     walk, turnover = _Walk(part, rng, budget), int(_TURNOVER * part.users)
     on, scheme = np.ones(part.users, bool), rng.standard_normal(part.scheme.shape)
-    explore = _EXPLORE._replace(floor=max(_EXPLORE.floor, part.min_gain))
     finishing, lean, worst = 0, False, np.zeros(0, np.int64)
     while walk.work < work and not (part.proved or budget.spent):
         before, ceiling = walk.work, part.bound - 2 * part.slack
@@ -120,7 +73,7 @@ def grow(
                 fresh = worst[: max(turnover, 1)]
             scheme[:, fresh] = rng.standard_normal((2, len(fresh), part.rank))
 
-        strain = walk.move(on, scheme, explore)[0]
+        strain = walk.move(on, scheme, walk.exploring)[0]
         noise = np.exp(_EXIT_NOISE * rng.gumbel(size=part.users))
         worst = walk.worst(strain / part.weights * noise, hops=1)
         excess = walk.weight(on) - target
@@ -146,7 +99,7 @@ def raise_gains(part: Incumbent, rng: np.random.Generator, budget: Budget) -> No
     """
     if budget.spent or not affordable_work(part, budget.effort):
         return
-    walk, admitted = _Walk(part, rng, budget), part.admitted
+    walk, admitted = Mover(part, rng, budget), part.admitted
     for floor, pull in _RAISES:
         scheme = part.scheme.copy()
         move = Move(floor, pull, _RAISE_ITERATIONS, min_gain=part.min_gain)

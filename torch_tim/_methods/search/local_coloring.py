@@ -15,7 +15,7 @@ _SWEEPS_FOR_TWO_EXTRAS = 250  # a shorter run cannot make use of a second extra 
 _MOST_DRAIN_SWEEPS = 500  # more raise the gains no further
 
 
-def _palettes(count: int, rank: int) -> list[np.ndarray]:
+def palettes(count: int, rank: int) -> list[np.ndarray]:
     """Two sets of `count` unit vectors, of which any `rank` are independent.
 
     The first lies on the trigonometric moment curve, and treats all colours alike. The second is
@@ -48,7 +48,7 @@ def _anneal(
     colors, drain = best.copy(), 1 if budget.spent else 1 + min(sweeps // 4, _MOST_DRAIN_SWEEPS)
     anneal_local_colors(*network, colors, best, count, part.rank, 1e-7, 1e-8, drain, state)
     schemes = []
-    for palette in _palettes(count, part.rank):
+    for palette in palettes(count, part.rank):
         schemes.append(np.zeros_like(part.scheme))
         schemes[-1][side] = by_color(best, palette)
         part.respond(schemes[-1])

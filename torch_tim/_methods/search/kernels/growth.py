@@ -24,8 +24,6 @@ from .alignment import (
     relax,
 )
 
-# Of what it costs to lose one user's gain. Hotter leaves more minima, the deep ones too.
-_TEMPERATURE = 0.03
 # Every so many steps, velocities keep this much and get fresh noise: less friction travels further,
 # and cools more slowly.
 _KICK_STEPS, _KEPT_VELOCITY = 10, 0.9
@@ -40,19 +38,21 @@ class Move(NamedTuple):
     iterations: int
     steps: int = 0
     min_gain: float = 0.0
+    # Of what it costs to lose one user's gain. Hotter leaves more minima, the deep ones too.
+    heat: float = 0.03
 
 
 @inner
 def _heat(
-    model: Alignment, steps: int, interval: float, state: np.ndarray, stop: np.ndarray
+    model: Alignment, move: Move, interval: float, state: np.ndarray, stop: np.ndarray
 ) -> None:
     """Langevin dynamics with inertia, which hops out of shallow minima and cools into deep ones."""
     entries, point, velocity = model.entries, model.vectors[POINT], model.vectors[STEP]
     rows, rank, kept = entries.sizes[ROWS], model.blocks.shape[1], _KEPT_VELOCITY
-    temperature = _TEMPERATURE * model.settings[PULL] * model.settings[FLOOR] ** 2
+    temperature = move.heat * move.pull * move.floor**2
     for row in range(rows):
         normalize(point, row)
-    for step in range(steps):
+    for step in range(move.steps):
         if is_set(stop):
             return
         if step % _KICK_STEPS == 0:
@@ -99,7 +99,7 @@ def make_move(
                 add_entry(entries, row, size + rows[hears.others[link]])
 
     model.settings[FLOOR], model.settings[PULL] = move.floor, move.pull
-    _heat(model, move.steps, interval, state, stop)
+    _heat(model, move, interval, state, stop)
     work = move.steps + _SETUP_WORK + relax(model, move.floor, move.pull, move.iterations, stop)
     if move.min_gain:
         work += finish(model, move.min_gain, stop)

@@ -82,14 +82,14 @@ def _attempt(
 
 
 @allocating
-def _refute(tables: Subsets, members: int, rank: int, attempt: int) -> int:
+def _refute(tables: Subsets, members: int, rank: int, attempt: int, stop: np.ndarray) -> int:
     """Look for a proof in the precoders, then in the decoders; harder with each failed attempt.
 
     Marks the subset if one is found. Returns the work, in the units of the solves.
     """
     steps, size = _FIRST_PROOF_STEPS << attempt, bit_count(members)
     for links in (tables.hears, tables.heard_by):
-        if refutes(links, members, rank, steps):
+        if refutes(links, members, rank, steps, stop):
             tables.needed[members] = _REFUTED
             return 0
     return max(steps, size**2 << size) // _STEPS_A_PRODUCT
@@ -160,7 +160,7 @@ def search_subsets(
                 if members == best:
                     break
                 if attempt in _REFUTING_ATTEMPTS and not gain:
-                    work += _refute(tables, members, rank, attempt)
+                    work += _refute(tables, members, rank, attempt, stop)
                     bounds[part] = tables.weight[heaviest(tables, tables.needed, users, rank)]
             settled = bounds[part] <= floor and not _worth_retrying(best, best_gain, attempt + 1)
             if settled or work >= _WORK_A_ROUND * rounds or is_set(stop):
