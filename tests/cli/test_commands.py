@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support import DATA, ROOT, python
 
@@ -146,3 +147,29 @@ def test_a_survey_and_its_flows(cli, tmp_path):
     assert "--flows" in cli(*command)[2]
     (tmp_path / "flows.csv").write_text("a,b\nb,z\n")
     assert "line 2 names the node 'z'" in cli(*command, "--flows", "flows.csv")[2]
+
+
+def test_json_is_kept_clear_of_what_a_library_prints(tmp_path):
+    code = """
+        import ctypes, scipy.optimize, numpy as np
+        from torch_tim._cli.main import main
+        solve = scipy.optimize.linprog
+        def noisy(*args, **keywords):
+            ctypes.CDLL(None).puts(b"from C")
+            return solve(*args, **keywords)
+        scipy.optimize.linprog = noisy
+        np.save("dense.npy", np.random.default_rng(0).random((24, 24)) < 0.5)
+        main(["admit", "dense.npy", "--rank", "3", "--json"])
+    """
+    done = python(code, cwd=tmp_path)
+    assert json.loads(done.stdout)["verified"] and "from C" in done.stderr
+
+
+def test_the_journals_experiment(cli, tmp_path):
+    status, out, _ = cli("reproduce", "--journal", "--output", "out", "--trials", 2)
+    assert status == 0 and "above the proved bound: rank 1" in out
+    rows = np.genfromtxt(tmp_path / "out" / "journal.csv", delimiter=",", names=True)
+    assert (rows["paper_exact"] <= rows["default"]).all() and (
+        rows["default"] <= rows["bound"]
+    ).all()
+    assert rows["published"][0] == 2.4 and (tmp_path / "out" / "journal.png").exists()

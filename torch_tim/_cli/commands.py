@@ -9,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .._base.output import stray_output_to_stderr
+from .._experiments.journal import reproduce_journal
 from .._experiments.reproduce import reproduce
 from .._experiments.sweep import sweep
 from .._formats.channels import read_channel
@@ -130,15 +132,17 @@ def _admit(arguments: Namespace) -> int:
     _check_outputs(arguments, topology)
     options = _picked(arguments, "rank", "method", "check", "min_gain") | _search_options(arguments)
     describe = summary if arguments.json else report.describe_admission
-    return _deliver(arguments, admit(topology, **options), describe, how_read)
+    with stray_output_to_stderr():
+        result = admit(topology, **options)
+    return _deliver(arguments, result, describe, how_read)
 
 
 def _min_rank(arguments: Namespace) -> int:
     topology, how_read = _read(arguments)
     _check_outputs(arguments, topology)
-    result = min_rank(
-        topology.split(arguments.streams), arguments.min_gain, **_search_options(arguments)
-    )
+    topology = topology.split(arguments.streams)
+    with stray_output_to_stderr():
+        result = min_rank(topology, arguments.min_gain, **_search_options(arguments))
     describe = report.min_rank_summary if arguments.json else report.describe_min_rank
     return _deliver(arguments, result, lambda x: describe(x, arguments.streams), how_read)
 
@@ -212,8 +216,10 @@ def _sweep(arguments: Namespace) -> int:
 
 
 def _reproduce(arguments: Namespace) -> int:
-    settings = arguments.trials, arguments.seed, arguments.scheduler, sys.stderr.isatty()
-    print(*reproduce(Path(arguments.output), *settings), sep="\n")
+    run, trials = (reproduce_journal, 50) if arguments.journal else (reproduce, 500)
+    trials = trials if arguments.trials is None else arguments.trials
+    settings = trials, arguments.seed, arguments.scheduler, sys.stderr.isatty()
+    print(*run(Path(arguments.output), *settings), sep="\n")
     return 0
 
 

@@ -52,10 +52,11 @@ def _add_search(parser: argparse.ArgumentParser, min_gain: bool = True) -> None:
     add("--plot", metavar="FILE", help="draw the network and X as .png, .pdf or .svg")
 
 
-def _add_study(parser: argparse.ArgumentParser, trials: int) -> None:
+def _add_study(parser: argparse.ArgumentParser, trials: int | None) -> None:
     add = parser.add_argument
     add("--output", required=True, metavar="DIR", help="a new folder, or one to resume")
-    add("--trials", type=int, default=trials, metavar="N", help=f"networks a point ({trials})")
+    shown = trials or "500; for the journal, 50"
+    add("--trials", type=int, default=trials, metavar="N", help=f"networks a point ({shown})")
     add("--seed", type=int, default=0, help="(0)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
@@ -118,5 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--target-db", type=float, metavar="T", help="the SINR for auto and slots")
     add("--chunk-size", type=int, default=100, metavar="N", help="networks saved together (100)")
 
-    _add_study(command("reproduce", "run the paper's two experiments and draw them"), 500)
+    reproduce = command("reproduce", "run the paper's two experiments and draw them")
+    _add_study(reproduce, None)
+    reproduce.add_argument("--journal", action="store_true", help="instead, that of 20 users")
     return parser

@@ -16,7 +16,7 @@ from .sweep import sweep
 RANKS, LAMBDAS, LAMBDA_RANK = range(1, 9), (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0), 4
 _BOUND = "proved bound"
 _RIVALS = {"auto": "default method", "coloring": "colouring", "orthogonal": "orthogonal scheduling"}
-_STYLES: dict[str, dict[str, Any]] = {
+STYLES: dict[str, dict[str, Any]] = {
     "paper": {"color": "#d55e00", "marker": "o"},
     "exhaustive": {"color": "#cc79a7", "marker": "s", "markersize": 9, "fillstyle": "none"},
     "default": {"color": "#0072b2", "marker": "D", "markersize": 4},
@@ -45,11 +45,14 @@ def _methods(lam: float | None = None) -> dict[str, str]:
     return methods | {series: method for method, series in _RIVALS.items()} | {_BOUND: "auto"}
 
 
+def standard_error(values: list[float]) -> float:
+    return statistics.stdev(values) / math.sqrt(len(values)) if len(values) > 1 else 0.0
+
+
 def _point(x: float, series: str, rows: list[Row]) -> Point:
     values = [row["upper_bound" if series == _BOUND else "count"] for row in rows]
-    error = statistics.stdev(values) / math.sqrt(len(rows)) if len(rows) > 1 else 0.0
     verified = statistics.fmean(row["verified"] for row in rows)
-    return Point(x, series, statistics.fmean(values), error, verified, len(rows))
+    return Point(x, series, statistics.fmean(values), standard_error(values), verified, len(rows))
 
 
 def _draw(points: list[Point], label: str, ticks: dict[float, str], title: str, path: Path) -> None:
@@ -59,7 +62,7 @@ def _draw(points: list[Point], label: str, ticks: dict[float, str], title: str, 
         for series in (name for name in _methods() if other not in name):
             x, _, means, errors, *_ = zip(*(p for p in points if p.series == series), strict=True)
             name = series.partition(",")[0]
-            style = _STYLES[name.replace("'", " ").split()[0]]
+            style = STYLES[name.replace("'", " ").split()[0]]
             ax.errorbar(x, means, [1.96 * e for e in errors], capsize=3, label=name, **style)
         heading = "The paper's residual test" if check == "residual" else "The exact test"
         ax.set(title=heading, xlabel=label, ylabel="admitted users", xscale="log")
