@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import torch
 
+import torch_tim as tim
+
 
 @pytest.fixture(autouse=True)
 def seeded():
@@ -15,3 +17,14 @@ def threads():
     before = torch.get_num_threads()
     yield torch.set_num_threads
     torch.set_num_threads(before)
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Reads a topology from this text, or these bytes."""
+
+    def from_content(content, name="network.txt", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tim.load_topology(tmp_path / name, **options)
+
+    return from_content

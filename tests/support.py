@@ -1,5 +1,6 @@
 """Data and independent checks that the tests share. None of this calls a solver."""
 
+import io
 import itertools
 import subprocess
 import sys
@@ -67,3 +68,9 @@ def fits_rank_two(mask):
     """Transmitters with a common listener are parallel, and nobody may hear its own direction."""
     parallel = (mask.T @ mask) | np.eye(len(mask), dtype=bool)
     return not (np.linalg.matrix_power(parallel, len(mask)) & mask).any()
+
+
+def saved(write, *args, **keywords):
+    buffer = io.BytesIO()
+    write(buffer, *args, **keywords)
+    return buffer.getvalue()

@@ -1,15 +1,13 @@
 """Large networks and files, and the first call."""
 
+import itertools
 import tempfile
-from functools import partial
-from pathlib import Path
 
 import numpy as np
+import pandas
 import tables
 
-import torch_tim as tim
-
-from .timing import in_new_process, seconds_for
+from .timing import in_new_process
 
 SCALE = """
 import torch_tim as tim
@@ -17,9 +15,15 @@ tim.admit(tim.Topology.random(40, 300, seed=0), 4)
 network = tim.Topology.random({users}, 6 * {users}, seed=0)
 started = time.perf_counter()
 result = tim.admit(network, 4)
-# Linux only. getrusage would report the parent's peak.
-peak = 1024 * int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
-out = [time.perf_counter() - started, int(result.count), bool(result.verified), peak / 2**30]
+out = [time.perf_counter() - started, int(result.count), bool(result.verified), peak()]
+"""
+READING = """
+import pandas, torch_tim as tim
+load, started = tim.load_topology, time.perf_counter()
+load({path!r}, **{options})
+out, started = [time.perf_counter() - started, peak()], time.perf_counter()
+pandas.read_csv({path!r})
+out.append(time.perf_counter() - started)
 """
 STARTUP = """
 import torch_tim as tim
@@ -43,12 +47,20 @@ def scale(quick: bool) -> None:
 
 
 def reading(quick: bool) -> None:
-    tables.heading("Links in an edge list", "Seconds to read")
-    for links in (1000,) if quick else (10_000, 100_000, 1_000_000):
+    tables.heading("Edge list", "Links", "Seconds", "x `pandas.read_csv`", "Peak GiB")
+    for kind, links in itertools.product(
+        ("numbered", "named"), (600,) if quick else (10**6, 10**7)
+    ):
+        rng, options = np.random.default_rng(0), {}
+        frame = pandas.DataFrame(rng.integers(links // 6, size=(links, 2)), columns=["tx", "rx"])
+        if kind == "named":
+            frame, options = "node" + frame.astype(str), {"threshold_db": -80}
+            frame["rssi"] = rng.uniform(-100, -50, links).round(2)
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "edges.txt")
-            np.savetxt(path, tim.Topology.random(links // 6, links, seed=0).edge_index.T, "%d")
-            tables.row(f"{links:,}", f"{seconds_for(partial(tim.load_topology, path))[0]:.2f}")
+            frame.to_csv(path := f"{folder}/edges.csv", index=False)
+            seconds, peak, peer = in_new_process(READING.format(path=path, options=options))
+        kind += ", with gains" * bool(options)
+        tables.row(kind, f"{links:,}", f"{seconds:.2f}", f"{seconds / peer:.1f}", f"{peak:.2f}")
 
 
 def startup(quick: bool) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 from compare_methods import REFERENCE
 
 MASKS = np.load(REFERENCE / "eight_users.npz")["mask"]
+# In GiB, on Linux only. getrusage would report the parent's peak.
+_PEAK = "peak = lambda: int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 2**20"
 
 
 def in_new_process(code: str, **environment: str) -> Any:
     """The `out` of some code, whose peak memory and compile time are then its alone."""
-    program = f"import json, sys, time\n{code}\nprint(json.dumps(out))"
+    program = f"import json, sys, time\n{_PEAK}\n{code}\nprint(json.dumps(out))"
     command = [sys.executable, "-c", program]
     return json.loads(subprocess.check_output(command, env=os.environ | environment))
 

@@ -13,7 +13,7 @@ import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
-from support import DATA, rows
+from support import DATA, rows, saved
 
 import torch_tim as tim
 
@@ -23,22 +23,6 @@ MASK = rows("0100 0010 1001 0000")
 MATRIX = "0,1,0,0\n0,0,1,0\n1,0,0,1\n0,0,0,0\n"
 LABELLED = ",a,b,c,d\na,0,1,0,0\nb,0,0,1,0\nc,1,0,0,1\nd,0,0,0,0\n"
 EDGES = "2 1\n3 2\n1 3\n4 3\n"
-
-
-@pytest.fixture
-def load(tmp_path):
-    def from_content(content, **options):
-        path = tmp_path / "network.txt"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return tim.load_topology(path, **options)
-
-    return from_content
-
-
-def saved(write, *args, **keywords):
-    buffer = io.BytesIO()
-    write(buffer, *args, **keywords)
-    return buffer.getvalue()
 
 
 @pytest.mark.parametrize("name", EXPECTED["reads"])
@@ -293,6 +277,8 @@ def test_fuzzed_text_gives_a_topology_or_a_value_error(load):
         if path.suffix in (".txt", ".csv", ".col", ".json", ".edgelist")
     ]
     seeds.append((INPUTS / "octave_default.mat").read_bytes())
+    surveys = sorted((DATA / "surveys").iterdir())
+    seeds += [path.read_bytes() for path in surveys if path.suffix not in (".mat", ".xlsx")]
     pieces = [
         *(bytes([x]) for x in b",;\t \n\"'[]{}#%-.019ex\xff\0"),
         b"nan",
@@ -316,6 +302,8 @@ def test_fuzzed_text_gives_a_topology_or_a_value_error(load):
                 {"users": 6},
                 {"layout": "edges"},
                 {"layout": "matrix"},
+                {"columns": [1, 0]},
+                {"threshold_db": -80, "combine": "median", "missing": 0},
             ]
         )
         with contextlib.suppress(ValueError):

@@ -1,5 +1,6 @@
 """Life in someone else's process."""
 
+import gzip
 import random
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import openpyxl
 import pytest
 import torch
 from support import python
@@ -105,6 +107,20 @@ def test_ctrl_c_stops_endless_work(call):
 def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as sparse_file:
         sparse_file.truncate(2**32)
+    with open(tmp_path / "long.json", "wb") as sparse_file:
+        sparse_file.write(b"{" + b'"a": 1,\n' * 2**21)
+        sparse_file.truncate(2**29)
+    with open(tmp_path / "square.npy", "wb") as sparse_file:
+        header = {"descr": "|b1", "fortran_order": False, "shape": (33_000, 33_000)}
+        np.lib.format.write_array_header_1_0(sparse_file, header)
+        sparse_file.truncate(33_001**2)
+    (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1 2\n" * 2**22) * 129)
+    (tmp_path / "many.gr").write_text("p td 100 1000000000\n1 2\n")
+    book = openpyxl.Workbook()
+    book.active.cell(1, 16_000, 1)
+    for _ in range(2100):
+        book.active.append([1])
+    book.save(tmp_path / "wide.xlsx")
     cases = {
         "users": "tim.Topology.from_edges([[0], [1]], 10**9)",
         "links": "tim.Topology.random(10**6, 10**10)",
@@ -117,10 +133,15 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
         "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
+        "bytes of text other than an edge list": "tim.load_topology('long.json')",
+        "cells in a sheet": "tim.load_topology('wide.xlsx')",
         "bytes in a file": "tim.load_topology('huge.csv')",
     }
     assert cases.keys() == LIMITS.keys()
     more = [
+        ("entries in a dense matrix", "tim.load_topology('square.npy')"),
+        ("bytes in a file", "tim.load_topology('bomb.gz')"),
+        ("links", "tim.load_topology('many.gr')"),
         ("links", "small.split(10**4)"),
         ("batch size", "tim.admit(small, 2, weights=torch.ones(8).expand(10**9, 8))"),
         ("entries in a dense matrix", "tim.Topology(np.broadcast_to(False, (10**5, 10**5)))"),

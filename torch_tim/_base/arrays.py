@@ -1,7 +1,6 @@
 """NumPy's file formats, read without unpickling and without trusting a header's size."""
 
 import contextlib
-import io
 import math
 import zipfile
 from collections.abc import Iterator
@@ -40,6 +39,7 @@ def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
         raise ValueError("it holds pickled objects, which are never loaded")
     if within_limit("entries in a dense matrix", math.prod(shape)) * dtype.itemsize > size:
         raise ValueError(f"its header claims shape {shape}, but it is cut short at {size} bytes")
+    within_limit("bytes in a file", math.prod(shape) * dtype.itemsize)
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -47,8 +47,8 @@ def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
 class Archive:
     """The arrays of an `.npz` file, each read when it is asked for."""
 
-    def __init__(self, data: bytes) -> None:
-        self._zip = zipfile.ZipFile(io.BytesIO(data))
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._zip = zipfile.ZipFile(stream)
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
 
     def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:

@@ -17,6 +17,8 @@ LIMITS = {
     "users in a layout": 10_000,
     "users in a channel": 5_000,
     "bytes in a file": 2**31,
+    "bytes of text other than an edge list": 2**28,
+    "cells in a sheet": 2**25,
 }
 
 

@@ -33,10 +33,18 @@ from .._topology.channel import Channel, roster_of
 from . import report
 
 _READING = ("users", "directed", "threshold_db", "margin_db", "variable", "layout", "encoding")
+_MEANING = ("transpose", "values", "missing", "combine")
 
 
 def _picked(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names}
+
+
+def _reading(arguments: Namespace, keeps_values: bool) -> Reading:
+    cells = [cell for given in arguments.columns or () for cell in given.split(",")]
+    columns = [int(cell) if cell.isdecimal() else cell for cell in cells] or None
+    options = _picked(arguments, *_READING, *_MEANING)
+    return Reading(**options, columns=columns, keeps_values=keeps_values)
 
 
 def _or_example(path: str, name: str) -> str | Path:
@@ -51,21 +59,19 @@ def _read_channel(arguments: Namespace, snr_db: Any) -> tuple[Channel, str]:
         if getattr(arguments, name, None) is not None:
             raise ValueError(f"--{name.replace('_', '-')} is for a topology; here all gains count")
     path = _or_example(arguments.file, "example_gains.csv")
-    reading = Reading(**_picked(arguments, *_READING))
-    channel = read_channel(
-        path, snr_db, arguments.flows, arguments.values, reading, arguments.transpose
-    )
+    reading = _reading(arguments, keeps_values=True)
+    channel = read_channel(path, snr_db, arguments.flows, reading)
     size = f"gains among {channel.users:,} {'flows' if arguments.flows else 'users'}"
     return channel, report.printable(f"read {arguments.file} as {size}: {'; '.join(reading.notes)}")
 
 
 def _read(arguments: Namespace) -> tuple[Topology, str]:
     """The network, and a line on how it was read. That waits until nothing more can be refused."""
-    path, reading = arguments.file, Reading(**_picked(arguments, *_READING))
-    for name in ("snr_db", "flows", "values", "no_power_control"):
+    path, reading = arguments.file, _reading(arguments, keeps_values=False)
+    for name in ("snr_db", "flows", "no_power_control"):
         if all(getattr(arguments, name, None) is not unset for unset in (None, False)):
             raise ValueError(f"--{name.replace('_', '-')} is for admission at an SINR: --target-db")
-    topology = read_file(_or_example(path, "example.csv"), reading, arguments.transpose)
+    topology = read_file(_or_example(path, "example.csv"), reading)
     size = f"{topology.users:,} users and {topology.edge_index.shape[1]:,} links"
     if topology.batch_shape:
         size = f"{topology.batch_shape.numel():,} networks of {size} in all"

@@ -25,6 +25,12 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     add("--variable", "--sheet", metavar="NAME", help="which variable or sheet to read")
     add("--layout", choices=("matrix", "edges"), help="for a table that could be either")
     add("--encoding", help="of text that is neither Unicode nor Windows-1252")
+    add("--columns", nargs="+", metavar="C", help="transmitter, receiver, value: names or from 0")
+    add("--values", choices=("flag", "gain_db", "loss_db", "linear"), help="what the numbers are")
+    add("--missing", type=float, metavar="X", help="the number that stands for not heard")
+    add(
+        "--combine", choices=("max", "mean", "median"), default="max", help="a pair's samples (max)"
+    )
 
 
 def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
@@ -37,7 +43,6 @@ def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
         help="power over noise, before gains",
     )
     add("--flows", metavar="FILE", help="sender,receiver rows, if FILE is a survey among nodes")
-    add("--values", choices=("gain_db", "loss_db", "linear"), help="what FILE holds (gain_db)")
 
 
 def _add_search(parser: argparse.ArgumentParser, min_gain: bool = True) -> None:

@@ -1,128 +1,166 @@
-"""Edge lists: a pair of users on each row, perhaps with a value."""
+"""Edge lists: a pair of users on each row, perhaps with a value and other columns."""
 
 import ast
-import contextlib
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 
+from .._base.arrays import parsing
 from .._base.limits import within_limit
 from .._topology import Topology
-from .headers import Columns
+from .attributes import Attributes, account, choose, from_attributes, is_aside, of_records
+from .body import Body, Column
+from .cells import number, whole_number
+from .headers import VALUE_WORDS, Ends, words
 from .reading import ASK_FOR_DIRECTION, Reading
-from .text import Row, folded, number, whole_number
+from .rows import Table
+
+# Names that `number` might take for one. The others, nearly all of a long list, need no look.
+_NUMBER_LIKE = re.compile(
+    r"(?im)^(?:[-+.,\d]+(?:e[-+]?\d+)? ?(?:dbm?)?|[-+]?[a-z#/]{1,9}|.*[^\0-\x7f].*)$"
+)
 
 
 def looks_like_user(cell: str) -> bool:
     return number(cell) is None or cell.isdigit() or whole_number(cell) is not None
 
 
-def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, list[Any]]:
+def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, Any]:
     first, last = min(int(ids.min()), 1), int(ids.max())
     users = last - first + 1 if reading.users is None else reading.users
-    distinct = np.unique(ids)
-    if reading.users == len(distinct) or (reading.users is None and users > 2 * len(distinct) + 8):
-        reading.notes.append("the numbers are the users' names")
+    is_compact = last <= 8 * ids.size
+    distinct = np.flatnonzero(np.bincount(ids.ravel("K"))) if is_compact else np.unique(ids)
+    if (reading.users == len(distinct) != last - first + 1) or (
+        reading.users is None and users > 2 * len(distinct) + 8
+    ):
+        reading.note("the numbers are the users' names")
         return np.searchsorted(distinct, ids), distinct.tolist()
     if last - first >= within_limit("users", users):
         raise ValueError(f"user {last} is out of range for {users} users numbered from {first}")
     unlisted = users - len(distinct)
-    reading.notes.append(f"users numbered from {first}" + bool(unlisted) * f", {unlisted} unlisted")
-    return ids - first, list(range(first, first + users))
+    reading.note(f"users numbered from {first}" + bool(unlisted) * f", {unlisted} unlisted")
+    return np.subtract(ids, first, out=ids), range(first, first + users)
 
 
-def _identify(names: list[str], reading: Reading) -> tuple[np.ndarray, list[Any]]:
-    """Each name's user, and the labels."""
-    distinct = dict.fromkeys(names)
-    integers = {name: whole_number(name) for name in distinct}
-    if None not in integers.values():
-        return _numbered(np.array([integers[name] for name in names], np.int64), reading)
-    words = [name for name in distinct if not name.isdigit() and integers[name] is None]
-    for name in words:
-        if 4 * len(words) <= len(distinct):
-            raise ValueError(f"users are numbered, but {name!r} is no such number")
+def _named(places: np.ndarray, names: list[str], reading: Reading) -> tuple[np.ndarray, Any]:
+    text = "\n".join(name.replace("\n", " ") for name in names)
+    suspects = _NUMBER_LIKE.findall(text)
+    numbers = {x for x in suspects if x.isdigit() or whole_number(x) is not None}
+    if 0 < 4 * (len(names) - len(numbers)) <= len(names):
+        stray = next(name for name in names if name not in numbers)
+        raise ValueError(f"users are numbered, but {stray!r} is no such number")
+    for name in (*suspects, *{""} & {*names}):
         if not looks_like_user(name) and not (name.isalpha() and number(name) in (0, 1)):
             raise ValueError(f"{name!r} is neither the number nor the name of a user")
-    spellings: dict[str, tuple[int, str]] = {}
-    place = {x: spellings.setdefault(folded(x), (len(spellings), x))[0] for x in distinct}
-    if len(spellings) < len(distinct):
-        reading.notes.append("names that differ only in case are one user")
-    return np.array([place[name] for name in names]), [name for _, name in spellings.values()]
+    spellings = re.sub(r"[^\S\n]+", " ", unicodedata.normalize("NFC", text).casefold()).split("\n")
+    if len(set(spellings)) == len(names):
+        return places, names
+    reading.note("names that differ only in case or spaces are one user")
+    users: dict[str, tuple[int, str]] = {}
+    merged = [
+        users.setdefault(x, (len(users), y))[0] for x, y in zip(spellings, names, strict=True)
+    ]
+    return np.array(merged)[places], [name for _, name in users.values()]
 
 
-def _dictionary_weight(row: Row, column: int) -> Any:
-    """The weight in the attributes that NetworkX writes after a pair."""
-    if row.cells[column] == "{}":
-        return None
-    with contextlib.suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-        attributes = ast.literal_eval(row.cells[column])
-        if isinstance(attributes, dict):
-            return attributes.get("weight")
-    raise ValueError(f"line {row.line}: cannot read the attributes {row.cells[column][:40]!r}")
+def _from_dictionaries(column: Column, given: list[Any], reading: Reading) -> np.ndarray | None:
+    """The attributes that NetworkX writes after a pair."""
+    place = {text: index for index, text in enumerate(sorted(column.texts))}
+    with parsing("a list with attributes"):
+        attributes = of_records([dict(ast.literal_eval(text)) for text in place])
+    rows = column.numbers(place.get).astype(np.intp)
+    by_row = {name: None if x is None else x[rows] for name, x in attributes.items()}
+    return from_attributes(by_row, given, reading)
 
 
-def _values(rows: list[Row], column: int, reading: Reading) -> np.ndarray | None:
-    if rows[0].cells[column].startswith("{"):
-        return reading.weights_as_values([_dictionary_weight(row, column) for row in rows])
-    values = [number(row.cells[column]) for row in rows]
-    if None in values:
-        row = rows[values.index(None)]
-        raise ValueError(f"line {row.line}: {row.cells[column][:40]!r} is not a number")
-    return np.array(values)
+def _values(
+    body: Body, headings: list[str], value: int | None, given: bool, reading: Reading
+) -> Any:
+    """`value` is the column that holds them, if that is known."""
+    names = {i: headings[i] if headings.count(headings[i]) == 1 else "" for i in body.columns}
+    names = {i: name or f"{headings[i] or 'column'} at {i}" for i, name in names.items()}
+    if value is None and not given:
+        attributes: Attributes = {}
+        for index, column in body.columns.items():
+            if not headings[index] and index < min(body.places):
+                continue  # row names
+            texts = [number(text) is None for text in column.texts]
+            is_mostly_text = (
+                2 * sum(texts) >= len(texts) and not {*words(names[index])} & VALUE_WORDS
+            )
+            is_text = any(texts) and (is_mostly_text or is_aside(names[index]))
+            attributes[names[index]] = None if is_text or column.is_free_text else column.numbers()
+        chosen = choose(attributes, reading)
+        value = next((index for index, name in names.items() if name == chosen), None)
+    values = None if value is None else body.columns[value].numbers()
+    account(None if value is None else names[value], values, list(names.values()), reading)
+    return values
 
 
-def _drop_size_line(rows: list[Row], reading: Reading) -> list[Row]:
+def _has_size_line(body: Body, line: int, reading: Reading) -> bool:
     """Some lists open with their numbers of users and of links."""
-    users, links = map(whole_number, rows[0].cells[:2])
-    if users is None or links is None or not 0 < links == len(rows) - 1 or reading.layout:
-        return rows
-    ids = {whole_number(cell) for row in rows[1:] for cell in row.cells[:2]}
-    if None in ids or {users, links} <= ids or max(filter(None, ids), default=0) > users:
-        return rows
+    users, links = body.ends[:, 0]
+    if body.names or not 0 < links == body.ends.shape[1] - 1 or body.ends[:, 1:].max() > users:
+        return False
     if reading.users != users:
         raise ValueError(
-            f"line {rows[0].line} could be a link or the size; pass users={users} (--users) if it "
+            f"line {line} could be a link or the size; pass users={users} (--users) if it "
             'is the size, or else layout="edges" (--layout)'
         )
-    reading.notes.append(f"line {rows[0].line} gives the size")
-    return rows[1:]
+    reading.note(f"line {line} gives the size")
+    return True
 
 
-def _heed_remarks(rows: list[Row], remarks: str, reading: Reading) -> None:
-    """SNAP and KONECT describe the graph in comments, and Gephi in a column."""
-    kinds = {cell.lower() for row in rows for cell in row.cells[2:]} & {"directed", "undirected"}
+def _heed_remarks(body: Body, remarks: str, reading: Reading) -> None:
+    """SNAP, KONECT and k7 describe the graph above it, and Gephi in a column."""
+    texts = {text.lower() for column in body.columns.values() for text in column.texts}
+    kinds = {
+        "undirected" if x == "mutual" else x for x in texts & {"directed", "undirected", "mutual"}
+    }
     if len(kinds) == 2 and reading.directed is None:
         raise ValueError(f"it has both directed and undirected links; {ASK_FOR_DIRECTION}")
-    mutual = re.search(r"(?im)\bundirected\b|^%\s*sym\b", remarks)
+    mutual = re.search(r"(?im)(?<!not )\bundirected\b|^%\s*sym\b", remarks)
     if reading.directed is None and (mutual or "undirected" in kinds):
         reading.directed = False
+    if re.search(r"(?im)^%\s*bip\b", remarks) and not (reading.layout or reading.columns):
+        raise ValueError(
+            'it is bipartite, so its columns count different things; see layout="edges"'
+        )
     if size := re.search(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})", remarks):
         reading.users = within_limit("users", reading.users or int(size[1]))
-        if len(rows) < int(size[2]):
-            raise ValueError(f"it declares {size[2]} edges, but lists {len(rows)}")
+        if body.ends.shape[1] < int(size[2]):
+            raise ValueError(f"it declares {size[2]} edges, but lists {body.ends.shape[1]}")
+    nodes = re.search(r'"node_count": *(\d{1,7})\b', remarks)
+    if (
+        nodes
+        and not body.names
+        and body.ends.max(initial=0) - body.ends.min(initial=1) < int(nodes[1])
+    ):
+        reading.users = reading.users or int(nodes[1])
 
 
 def read_edges(
-    rows: list[Row], columns: Columns, width: int, remarks: str, reading: Reading
+    table: Table, headings: list[str], ends: Ends, value: int | None, reading: Reading
 ) -> Topology:
-    transmitter, receiver, value_columns = columns
-    _heed_remarks(rows, remarks, reading)
-    order = "transmitter" if transmitter < receiver else "receiver"
-    reading.notes.append(f"an edge list, {order} first")
-    if not rows:
+    """There is a heading for each column, if only an empty one."""
+    body, given = Body(table, ends, len(headings)), list(reading.columns or ())
+    _heed_remarks(body, table.comments, reading)
+    reading.note(f"an edge list, {'transmitter' if ends[0] < ends[1] else 'receiver'} first")
+    if not body.ends.size:
         if reading.users is None:
             raise ValueError("it lists no links; pass users= (--users) for a network without any")
+        reading.columns = None
         return Topology.from_edges([], reading.users)
-    for line, cells in rows:
-        if len(cells) < width or any(cells[width:]) or not (cells[transmitter] and cells[receiver]):
-            filled = sum(map(bool, cells))
-            raise ValueError(f"line {line} has {filled} values, the others {width}")
-    if len(value_columns) > 1:
-        raise ValueError("several columns could hold the links' values; keep only one of them")
-    rows = _drop_size_line(rows, reading) if width == 2 else rows
-    ends, labels = _identify(
-        [row.cells[i] for row in rows for i in (transmitter, receiver)], reading
-    )
-    values = _values(rows, value_columns[0], reading) if value_columns else None
-    return reading.edges(ends[::2], ends[1::2], len(labels), labels, values)
+    is_bare = not (any(headings) or body.columns or reading.layout or given)
+    skips = is_bare and ends[0] < ends[1] and _has_size_line(body, table.rows[0].line, reading)
+    pairs = body.ends[:, int(skips) :]
+    if len(body.columns) == 1 and table.rows[0].cells[max(body.columns)].startswith("{"):
+        values = _from_dictionaries(body.columns[max(body.columns)], given, reading)
+    else:
+        values = _values(body, headings, value, bool(given), reading)
+    names, reading.columns = list(body.names), None
+    del body  # a long list needs the memory
+    pairs, labels = _named(pairs, names, reading) if names else _numbered(pairs, reading)
+    return reading.edges(pairs, len(labels), labels, values)

@@ -6,33 +6,37 @@ from typing import NamedTuple
 TRANSMITTER, RECEIVER = "transmitter", "receiver"
 
 _ROLE_WORDS = {
-    TRANSMITTER: r"tx[a-z]*|(?:transmitter|source|src|from|sender|interferer|aggressor)(?:s|id)?",
-    RECEIVER: r"rx[a-z]*|(?:receiver|target|dst|dest|destination|to|victim|listener|sink)(?:s|id)?",
+    TRANSMITTER: r"(?:tx|src|transmit|send|snd)[a-z]*|(?:source|origin|interferer|aggressor|from)"
+    r"(?:s|id|node|mac|addr)?|von|interfering",
+    RECEIVER: r"(?:rx|dst|dest|receiv|recv|rcv)[a-z]*|(?:target|victim|listener|sink|to)"
+    r"(?:s|id|node|mac|addr)?|nach",
 }
-_VALUES = {"gain", "gains", "db", "dbm", "weight", "value", "power", "rssi", "rsrp", "snr"}
-_FLAGS = {"link", "linked", "hears"}
-_NEUTRAL = (
-    r"((?:node|user|vertex|id|cell|link|v|var|x|col|column|endnodes)[ _]?)[1a],\1[2b]|u,v|i,j"
-)
+_WEAK_ROLES = {"from", "to", "von", "nach", "source", "sources", "target", "origin", "received"}
+VALUE_WORDS = {"gain", "gains", "db", "dbm", "weight", "value", "power", "rssi", "rsrp", "snr"}
+VALUE_WORDS |= {"rss", "sinr", "loss", "pathloss", "attenuation"}
+_NOT_AN_END = {"x", "y", "z", "lat", "lon", "count", "time", "packets", "antenna", "channel"}
+_ORDINALS = {"first", "second", "start", "end", "left", "right", "one", "two"}
 
 
-class Columns(NamedTuple):
+class Ends(NamedTuple):
     transmitter: int
     receiver: int
-    values: list[int]  # those that could hold a flag or a gain
 
 
-def _words(cell: str) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell).lower())
+def words(cell: str) -> list[str]:
+    """`dstMAC` has two, and `gain_dBm` too."""
+    return re.findall(
+        r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell.replace("dB", " db")).lower()
+    )
 
 
 def _role(word: str) -> str | None:
-    return next((role for role, words in _ROLE_WORDS.items() if re.fullmatch(words, word)), None)
+    return next((role for role, known in _ROLE_WORDS.items() if re.fullmatch(known, word)), None)
 
 
 def roles(cell: str) -> list[str]:
     """The roles that a cell names, in order, as in `RX`, `tx_id` or `from/to`."""
-    return list(dict.fromkeys(filter(None, map(_role, _words(cell)))))
+    return list(dict.fromkeys(filter(None, map(_role, words(cell)))))
 
 
 def without_role(label: str) -> str:
@@ -44,35 +48,54 @@ def label_role(label: str) -> str | None:
     return None if without_role(label) == label else roles(label)[0]
 
 
-def edge_columns(cells: list[str]) -> Columns | None:
+def named_ends(cells: list[str]) -> Ends | None:
     """What these cells say, if they head an edge list and name at least one of its ends."""
-    values, found = [], {TRANSMITTER: list[int](), RECEIVER: [], "": []}
+    found: dict[str, list[tuple[int, int]]] = {TRANSMITTER: [], RECEIVER: [], "": []}
     for index, cell in enumerate(cells):
-        words = set(_words(cell))
-        if words & _VALUES or (len(cells) > 2 and words and words <= _FLAGS):
-            values.append(index)
-        elif cell and not re.search(r"\d", cell) and not words & {"x", "y"}:  # not `tx1`, `tx_x`
-            found["".join(roles(cell)[:1])].append(index)
-    transmitters, receivers = found[TRANSMITTER], found[RECEIVER]
-    if len(transmitters + receivers) == 1 and len(cells) - len(values) == 2:
-        transmitters, receivers = transmitters or found[""], receivers or found[""]
-    if len(transmitters) == len(receivers) == 1:
-        return Columns(transmitters[0], receivers[0], values)
-    return None
+        said = words(cell)
+        if said and not re.search(r"\d", cell) and not {*said} & (VALUE_WORDS | _NOT_AN_END):
+            role = "".join(roles(cell)[:1])
+            if len(said) > 1 and said[-1] == "by":  # `heard_by` receives, and `sent_by` does not
+                role = {"heard": RECEIVER, "received": RECEIVER, "sent": TRANSMITTER}.get(
+                    said[0], ""
+                )
+            found[role].append((len({*said} - {"id", "node"}), index))
+    # Of `src` and `src_port`, the plainer is the user.
+    ends = [
+        [i for size, i in found[x] if size == min(found[x])[0]] for x in (TRANSMITTER, RECEIVER)
+    ]
+    if len(ends[0] + ends[1]) == 1 and len(found[""]) == 1:
+        ends = [end or [found[""][0][1]] for end in ends]
+    return Ends(ends[0][0], ends[1][0]) if len(ends[0]) == len(ends[1]) == 1 else None
 
 
 def is_neutral(cells: list[str]) -> bool:
-    """Whether two cells head an edge list without saying which way it runs."""
-    return bool(re.fullmatch(_NEUTRAL, ",".join(cells).lower()))
+    """Whether two headings only count the ends, as `u,v` and `node1,node2` do."""
+    pattern = (
+        r"((?:node|user|vertex|id|cell|link|v|var|x|col|column|endnodes)[ _]?)[1a],\1[2b]|u,v|i,j"
+    )
+    return bool(re.fullmatch(pattern, ",".join(cells).lower()))
 
 
-def says_receiver_first(remarks: str) -> bool:
-    """Whether a line of remarks lists the columns, as in `# columns: receiver transmitter`."""
+def differ_only_in_order(first: str, second: str) -> bool:
+    """As `is_neutral`, for cells that are known to be headings."""
+    stems = [
+        [x for x in words(cell) if len(x) > 1 and x not in _ORDINALS] for cell in (first, second)
+    ]
+    return stems[0] == stems[1] and first.lower() + second.lower() != "ba"
+
+
+def order_in(remarks: str) -> tuple[bool, str]:
+    """Whether a line lists the columns as receiver, transmitter; and any that only suggests it."""
+    hints = {TRANSMITTER: "", RECEIVER: ""}
     for line in remarks.split("\n"):
-        words = [word for word in _words(line.rpartition(":")[2]) if word not in ("id", "node")]
-        if [_role(word) for word in words[:2]] == [RECEIVER, TRANSMITTER] and len(words) <= 4:
-            return True
-    return False
+        said = [word for word in words(line.rpartition(":")[2]) if word not in ("id", "node")]
+        if [_role(word) for word in said[:2]] == [RECEIVER, TRANSMITTER] and len(said) <= 4:
+            return True, ""
+        named = roles(" ".join(word for word in words(line) if word not in _WEAK_ROLES))
+        if len(named) == 2:
+            hints[named[0]] = line.strip()
+    return False, "" if hints[TRANSMITTER] else hints[RECEIVER]
 
 
 def hints_that_rows_transmit(remarks: str) -> bool:

@@ -1,7 +1,8 @@
 """What surrounds a table's data: empty columns, titles above it and remarks beside it."""
 
+from .cells import entry, has_words, is_text
 from .reading import Reading
-from .text import Row, entry, filled_width, has_words, is_text, usual_width
+from .rows import Row, filled_width, usual_width
 
 TITLE_ROWS = 12
 
@@ -52,13 +53,18 @@ def _is_title(cells: list[str], below: list[Row]) -> bool:
     return misshapen or (width > 2 and all(map(is_text, below[0].cells[1:][-2:] or [""])))
 
 
-def strip_margins(rows: list[Row], reading: Reading) -> tuple[list[Row], str]:
-    """The table itself, and the text of its titles."""
-    rows, start = _trim(_without_remarks(rows, reading)), 0
-    while start < min(TITLE_ROWS, len(rows) - 1) and _is_title(
-        rows[start].cells, rows[start + 1 :]
-    ):
+def title_rows(rows: list[Row], reading: Reading) -> int:
+    rows, start = _trim(rows), 0
+    most = min(TITLE_ROWS, len(rows) - 1)
+    while start < most and _is_title(rows[start].cells, rows[start + 1 :]):
         start += 1
     if start:
-        reading.notes.append(f"a title above line {rows[start].line}")
+        reading.note(f"a title above line {rows[start].line}")
+    return start
+
+
+def strip_margins(rows: list[Row], reading: Reading) -> tuple[list[Row], str]:
+    """The table itself, and the text of its titles."""
+    rows = _without_remarks(rows, reading)
+    start = title_rows(rows, reading)
     return _trim(rows[start:]), "\n".join(", ".join(row.cells) for row in rows[:start])

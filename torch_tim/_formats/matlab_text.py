@@ -10,8 +10,9 @@ import scipy.sparse
 from .._base.arrays import parsing
 from .._topology import Topology
 from .._topology.links import check_size
+from .cells import number
 from .reading import Reading, batch_first
-from .text import number
+from .source import Text
 
 _NAME = r"[A-Za-z_][\w.]*"
 _CAST = r"(?:logical|double|sparse|(?:np\.|numpy\.|torch\.)?(?:array|tensor))"
@@ -35,9 +36,9 @@ def _typed_matrix(body: str) -> np.ndarray:
     return np.array([[number(cell) for cell in row] for row in cells], float, ndmin=2)
 
 
-def read_typed(text: str, reading: Reading) -> Topology:
+def read_typed(source: Text, reading: Reading) -> Topology:
     reading.notes.append("a typed matrix")
-    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", text)
+    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", source.whole())
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
     # Any other statement could change the matrix, and none is run.
     rest = _HARMLESS.sub("", _ASSIGNMENT.sub(";", text))
@@ -50,7 +51,7 @@ def read_typed(text: str, reading: Reading) -> Topology:
         matrix = _typed_matrix(body)
         matrices[name or "ans"] = matrix.T if sum(map(bool, primes)) == 1 else matrix
     shapes = {name: matrix.shape for name, matrix in matrices.items()}
-    return reading.matrix(matrices[reading.pick_matrix(shapes, len(shapes))])
+    return reading.matrix(matrices[reading.pick_matrix(shapes, shapes)])
 
 
 def _octave_variable(block: str) -> Any:
@@ -75,13 +76,13 @@ def _octave_variable(block: str) -> Any:
         return scipy.sparse.coo_array((entries, ends), shape)
 
 
-def read_octave(text: str, reading: Reading) -> Topology:
+def read_octave(source: Text, reading: Reading) -> Topology:
     reading.notes.append("Octave's text format")
-    pieces = OCTAVE.split(text)
+    pieces = OCTAVE.split(source.whole())
     names = [name.strip() for name in pieces[1::2]]
     variables = list(zip(names, map(_octave_variable, pieces[2::2]), strict=True))
     matrices = {name: value for name, value in variables if value is not None}
     if len(matrices) < sum(value is not None for _, value in variables):
         raise ValueError("several matrices in cells or structs share a name; save one on its own")
-    name = reading.pick_matrix({name: x.shape for name, x in matrices.items()}, len(variables))
+    name = reading.pick_matrix({name: x.shape for name, x in matrices.items()}, names)
     return reading.matrix(batch_first(matrices[name], True, reading))

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._topology import Topology
+from .attributes import ASK_FOR_COLUMNS
+from .cells import entry, folded, has_words, is_text, is_unit, number, typed_labels, whole_number
 from .headers import (
     RECEIVER,
     TRANSMITTER,
@@ -15,17 +17,7 @@ from .headers import (
     without_role,
 )
 from .reading import Reading
-from .text import (
-    Row,
-    entry,
-    folded,
-    has_words,
-    is_text,
-    number,
-    typed_labels,
-    usual_width,
-    whole_number,
-)
+from .rows import Row, usual_width
 
 
 def _counts_users(cells: list[str]) -> bool:
@@ -117,9 +109,19 @@ def _rows_transmit(
 
 def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
     reading.notes.append("a matrix")
+    if rows[0].cells[-1] and all(map(is_unit, rows[0].cells[1:] or ["x"])):
+        raise ValueError(f"line {rows[0].line} is a row of units; remove it")
     top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
     if not rows:
         raise ValueError("it has a header but no rows of numbers")
+    second = rows[0].cells[1:]
+    if (
+        top
+        and len(rows) > 1
+        and any(second)
+        and all(not x or is_unit(x) or has_words([x]) for x in second)
+    ):
+        raise ValueError(f"line {rows[0].line} is a row of units or a second header; remove it")
     width, side = _check_widths(rows), [row.cells[0] for row in rows]
     named = sum(entry(cell) is None for cell in side) > len(side) / 2
     if top is not None:
@@ -131,7 +133,8 @@ def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
     users = width - named
     values = _numbers(rows, int(named), width, reading)
     if len(rows) != users:
-        raise ValueError(f"the matrix has {len(rows)} rows but {users} columns")
+        shape = f"{len(rows)} rows but {users} columns"
+        raise ValueError(f"the matrix has {shape}; if it is an edge list, {ASK_FOR_COLUMNS}")
 
     corner, side = "", side if named else []
     if top is not None:
@@ -139,6 +142,7 @@ def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
         if len(top) != users or not all(top):
             raise ValueError(f"the header has {sum(map(bool, top))} labels for {users} columns")
     rows_transmit = _rows_transmit(corner, side, top or [], remarks, reading)
+    reading.leave_unused("corner", [corner] * (len(roles(corner)) < 2 and corner != ""))
     if top and side:
         order, side = _column_order(side, top)
         if order != sorted(order):

@@ -11,13 +11,11 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._topology import Topology
 from .._topology.links import check_gain_rule, check_size
+from .values import COMBINATIONS, KINDS, as_gains_db, check_flags, check_gains_db, combined
 
+LABELS = ("labels", "names")  # variables that name the users
 ASK_FOR_DIRECTION = "pass directed=True (--directed) or directed=False (--undirected)"
-REPEATS = "the largest of each pair's values"
-_ASK_FOR_THRESHOLD = (
-    "if they are gains in dB, pass threshold_db= (--threshold-db) or margin_db= (--margin-db); "
-    "a threshold of 0 keeps every positive weight"
-)
+_NO_OWN_GAINS = "a survey among nodes has none: for that, pass threshold_db= (--threshold-db)"
 
 
 @dataclass
@@ -31,8 +29,14 @@ class Reading:
     variable: str | None = None
     layout: str | None = None
     encoding: str | None = None
+    transpose: bool = False
+    columns: Sequence[str | int] | None = None  # cleared by the reader that uses them
+    values: str | None = None
+    missing: float | None = None
+    combine: str = "max"
     notes: list[str] = field(default_factory=list)
-    # For a channel: the readers then leave the file's numbers here, with NaN where it has none.
+    mutual_hint: str | None = None  # what in the file suggests that links go both ways
+    # For a channel: the readers then leave the gains in dB here, with NaN where it has none.
     keeps_values: bool = False
     kept: np.ndarray | None = None
 
@@ -45,6 +49,36 @@ class Reading:
             raise TypeError(f"directed must be True, False or None, got {self.directed!r}")
         if self.has_gains and not self.keeps_values:
             check_gain_rule(self.threshold_db, self.margin_db)
+        arguments.one_of("combine", self.combine, COMBINATIONS)
+        if self.missing is not None:
+            self.missing = arguments.finite("missing", self.missing)
+        if self.values is not None and arguments.one_of("values", self.values, KINDS) == "flag":
+            if self.has_gains:
+                raise ValueError("flags are no gains, so a threshold, margin or SNR does not apply")
+        elif (self.values or self.combine != "max") and not self.has_gains:
+            raise ValueError(
+                "gains need threshold_db= (--threshold-db) or margin_db= (--margin-db)"
+            )
+        if self.columns is not None:
+            if (
+                isinstance(self.columns, str)
+                or not 2 <= len(self.columns) == len({*self.columns}) <= 3
+            ):
+                raise ValueError(
+                    f"columns must be transmitter, receiver and perhaps value, got {self.columns!r}"
+                )
+            self.columns = [
+                x if isinstance(x, str) else arguments.integer("a column", x) for x in self.columns
+            ]
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def leave_unused(self, kind: str, names: Collection[Any]) -> None:
+        shown = ", ".join(repr(name) for name in list(names)[:10]) + ", ..." * (len(names) > 10)
+        if names:
+            self.note(f"{kind}{'s' * (len(names) > 1)} left unused: {shown}")
 
     @property
     def has_gains(self) -> bool:
@@ -65,34 +99,50 @@ class Reading:
         self.notes.append(f"{kind} {chosen!r}")
         return chosen
 
-    def pick_matrix(self, shapes: dict[str, tuple[int, ...]], variables: int) -> str:
-        """Pick among the numeric ones of so many `variables`. A lone one need not look square."""
+    def pick_matrix(self, shapes: dict[str, tuple[int, ...]], variables: Collection[str]) -> str:
+        """Pick among the numeric ones of these `variables`. A lone one need not look square."""
         square = [name for name, shape in shapes.items() if _could_be_network(shape)]
-        return self.pick(square if variables > 1 else shapes)
+        name = self.pick(square if len(variables) > 1 else shapes)
+        self.leave_unused("variable", [x for x in variables if x not in (name, *LABELS)])
+        return name
 
-    def _check_values(self, values: np.ndarray) -> None:
-        """`values` are off the diagonal."""
+    def _understood(self, values: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Flags or gains in dB. `own` marks the users' own links, along the last axes."""
+        if self.missing is not None:
+            self.note(f"{self.missing:g} means not heard")
+            values = np.where(values == self.missing, np.nan if self.has_gains else 0, values)
         if not self.has_gains:
-            if np.isnan(values).any():
-                raise ValueError(f"some values are missing or NaN; {_ASK_FOR_THRESHOLD}")
-            others = values[(values != 0) & (values != 1)]
-            if len(others):
-                raise ValueError(
-                    f"values such as {others[0]:g} are not 0 or 1; {_ASK_FOR_THRESHOLD}"
-                )
-            return
-        finite = values[np.isfinite(values)]
-        if self.threshold_db is not None:
-            misfit = len(finite) and finite.min() >= 0 > self.threshold_db
-            self.notes.append(f"links where the gain exceeds {self.threshold_db:g} dB")
-        else:
-            misfit = len(finite) and finite.min() >= 0 and finite.max() <= 1
-            self.notes.append(f"links within {self.margin_db:g} dB of the receiver's own gain")
-        if misfit:
-            raise ValueError(
-                f"its values run from {finite.min():g} to {finite.max():g}, like linear gains, "
-                "losses or a mask, and all would be links; convert them to gains in dB"
+            check_flags(values[..., ~own])
+            return values
+        values = values if values.dtype.kind == "f" else values.astype(float)
+        if self.values is None:
+            others, owns = (x[np.isfinite(x)] for x in (values[..., ~own], values[..., own]))
+            check_gains_db(
+                others, owns, self.threshold_db, self.keeps_values, self.combine != "max"
             )
+        self.note(f"values are {self.values or 'gain_db'}")
+        if self.threshold_db is not None:
+            self.note(f"links where the gain exceeds {self.threshold_db:g} dB")
+        if self.margin_db is not None:
+            self.note(f"links within {self.margin_db:g} dB of the receiver's own gain")
+        return as_gains_db(values, self.values)
+
+    def _least(self, own: np.ndarray, heard: np.ndarray, names: Any) -> Any:
+        """What each gain must exceed, given its receiver's own. `heard` is NaN on own links."""
+        if self.margin_db is None:
+            return self.threshold_db
+        if not np.isfinite(own).all():
+            lacking = names(np.flatnonzero(~np.isfinite(own))[0])
+            raise ValueError(
+                f"a margin needs each receiver's own gain; {lacking!r} lacks it; {_NO_OWN_GAINS}"
+            )
+        is_any_heard = (heard > -np.inf).any()
+        if is_any_heard and not (self.values or own.any() or (heard > -self.margin_db).any()):
+            raise ValueError(
+                f"its own gains are all 0 dB and the margin leaves no link, but {_NO_OWN_GAINS}; "
+                'if they are real, pass values="gain_db" (--values)'
+            )
+        return own - self.margin_db
 
     def matrix(
         self, values: Any, labels: Sequence[Any] | None = None, rows_transmit: bool = False
@@ -109,67 +159,52 @@ class Reading:
         self.notes.append(f"rows are {'transmitters' if rows_transmit else 'receivers'}")
         if scipy.sparse.issparse(values):
             entries = values.tocoo()
-            return self.edges(entries.col, entries.row, shape[0], labels, entries.data)
+            return self.edges((entries.col, entries.row), shape[0], labels, entries.data)
+        within_limit("entries in a dense matrix", values.size)
         values = np.swapaxes(values, -1, -2) if rows_transmit else values
+        if values.dtype == bool and not self.has_gains and self.missing is None:
+            return Topology(values, labels)
+        diagonal, names = np.eye(shape[-1], dtype=bool), labels or range(shape[-1])
+        values = self._understood(values, diagonal)
         if self.keeps_values:
+            within_limit("users in a channel", shape[-1])
             self.kept = np.array(values, float)
-            return Topology(np.zeros(shape, bool), labels)
-        diagonal = np.eye(shape[-1], dtype=bool)
-        if values.dtype != bool or self.has_gains:
-            self._check_values(values[..., ~diagonal].ravel())
-        if not self.has_gains:
-            return Topology(values != 0, labels)
-        gains = np.where(np.isnan(values), -np.inf, values)
-        return Topology.from_gains(gains, self.threshold_db, self.margin_db, labels)
+        if self.keeps_values or not self.has_gains:
+            return Topology(values != 0 if self.kept is None else np.zeros(shape, bool), labels)
+        own, heard = values.diagonal(0, -2, -1)[..., None], np.where(diagonal, np.nan, values)
+        return Topology(heard > self._least(own, heard, lambda at: names[at % len(names)]), labels)
 
     def edges(
-        self,
-        transmitters: np.ndarray,
-        receivers: np.ndarray,
-        users: int,
-        labels: Sequence[Any] | None,
-        values: np.ndarray | None = None,
+        self, ends: Any, users: int, labels: Sequence[Any] | None, values: np.ndarray | None = None
     ) -> Topology:
-        """From listed pairs, each perhaps with a 0/1 flag or a gain."""
-        edges, loops = np.stack([transmitters, receivers]), transmitters == receivers
+        """From transmitters over receivers, each pair perhaps with a 0/1 flag or a gain."""
+        ends = np.asarray(ends)
         if values is None:
-            if self.has_gains:
-                raise ValueError("it lists no gains, so a threshold or margin does not apply")
-            return Topology.from_edges(edges, users, labels)
+            if self.has_gains or self.values or self.missing is not None:
+                raise ValueError("it lists no gains or flags, so options about them do not apply")
+            return Topology.from_edges(ends, users, labels)
+        values = self._understood(values, ends[0] == ends[1])
+        if not self.has_gains:
+            return Topology.from_edges(ends[:, values != 0], users, labels)
+        self.note(f"of a pair's samples, the {self.combine}")
+        if self.combine != "max":  # for the largest, any sample that passes will do
+            if self.directed is False:
+                ends, values = np.hstack([ends, ends[::-1]]), np.tile(values, 2)
+            pairs, values = combined(
+                ends[0].astype(np.int64) * users + ends[1], values, self.combine
+            )
+            ends = np.stack(np.divmod(pairs, users))
         if self.keeps_values:
-            return self._keep_listed(edges, users, labels, values)
-        self._check_values(values[~loops])
+            self.kept = np.full((within_limit("users in a channel", users), users), np.nan)
+            np.fmax.at(self.kept, (ends[1], ends[0]), values)
+            return Topology.from_edges([], users, labels)
+        least: Any = self.threshold_db
         if self.margin_db is not None:
-            own = np.full(users, np.nan)
-            own[receivers[loops]] = values[loops]
-            lacking = receivers[~np.isfinite(own[receivers])]
-            if len(lacking):
-                name = int(lacking[0]) if labels is None else labels[lacking[0]]
-                raise ValueError(f"a margin needs each receiver's own gain; {name!r} has none")
-            linked = values > own[receivers] - self.margin_db
-        else:
-            linked = values != 0 if self.threshold_db is None else values > self.threshold_db
-        return Topology.from_edges(edges[:, linked], users, labels)
-
-    def _keep_listed(
-        self, edges: np.ndarray, users: int, labels: Sequence[Any] | None, values: np.ndarray
-    ) -> Topology:
-        topology = Topology.from_edges(edges, users, labels)  # which checks the indices
-        self.kept = np.full((within_limit("users in a channel", users), users), np.nan)
-        np.fmax.at(self.kept, (edges[1], edges[0]), values)
-        if len(values) > np.count_nonzero(~np.isnan(self.kept)) + np.isnan(values).sum():
-            self.notes.append(REPEATS)
-        return topology
-
-    def weights_as_values(self, weights: Sequence[Any]) -> np.ndarray | None:
-        """A graph's edge weights, unless they are positive and can be left aside."""
-        if not weights or not all(isinstance(weight, int | float) for weight in weights):
-            return None
-        values = np.array(weights, float)
-        if self.has_gains or (values <= 0).any():
-            return values
-        self.notes.append("every edge is a link, whatever its weight")
-        return None
+            own, loops, names = np.full(users, np.nan), ends[0] == ends[1], labels or range(users)
+            np.fmax.at(own, ends[1, loops], values[loops])
+            heard = np.where(loops, np.nan, values)
+            least = self._least(own[ends[1]], heard, lambda at: names[ends[1, at]])
+        return Topology.from_edges(ends[:, values > least], users, labels)
 
 
 def _could_be_network(shape: tuple[int, ...]) -> bool:

@@ -1,12 +1,27 @@
 """Tell an edge list from a matrix, in rows of cells from a text file or a workbook."""
 
+import re
+
 from .._topology import Topology
+from .attributes import ASK_FOR_COLUMNS
+from .cells import entry, folded, has_words, is_text, is_unit
 from .edge_list import looks_like_user, read_edges
-from .headers import Columns, edge_columns, is_neutral, says_receiver_first
-from .margins import TITLE_ROWS, strip_margins
+from .headers import (
+    RECEIVER,
+    TRANSMITTER,
+    Ends,
+    differ_only_in_order,
+    is_neutral,
+    named_ends,
+    order_in,
+    roles,
+)
+from .margins import TITLE_ROWS, strip_margins, title_rows
 from .matrix import is_header, read_matrix
 from .reading import Reading
-from .text import Row, entry, filled_width, has_words, is_text, usual_width
+from .rows import Row, Table, filled_width, split, usual_width
+
+_USUAL = [[TRANSMITTER], [RECEIVER]]
 
 
 def _recurs(cells: list[str], rows: list[Row]) -> bool:
@@ -14,24 +29,65 @@ def _recurs(cells: list[str], rows: list[Row]) -> bool:
     return any(cell and cell in row.cells for row in rows[:1000] for cell in cells)
 
 
-def _headed_edges(rows: list[Row], remarks: str, reading: Reading) -> Topology | None:
-    """Read an edge list whose header names its ends, if this is one."""
+def _ends(cells: list[str], reading: Reading) -> Ends | None:
+    """Where these cells are a header that has the caller's headings, or that names the ends."""
+    known, wanted = (
+        [folded(x) for x in cells],
+        [x for x in reading.columns or () if isinstance(x, str)],
+    )
+    if wanted and all(folded(x) in known for x in wanted[:2]):
+        places = [known.index(folded(x)) for x in wanted[:2]]
+        return Ends(places[0], places[-1])
+    return None if wanted else named_ends(cells)
+
+
+def _below_header(below: list[Row], reading: Reading) -> list[Row]:
+    """Skip a row of units or of further headings, which stands above numbers and has none."""
+    if len(below) < 2:
+        return below
+    second, data = below[0].cells, [row.cells for row in below[1:50]]
+    numeric = [
+        i
+        for i in range(len(second))
+        if all(i < len(x) and x[i] and not is_text(x[i]) for x in data)
+    ]
+    headings = [second[i] for i in numeric if second[i] not in ("", "-")]
+    is_heading = headings and all(is_unit(x) or is_text(x) for x in headings)
+    if not is_heading or not (any(map(is_unit, second)) or len(headings) > 1):
+        return below
+    reading.leave_unused("second heading", [cell for cell in second if cell])
+    return below[1:]
+
+
+def _telling_header(table: Table, reading: Reading) -> tuple[list[str], Ends, Table] | None:
+    """An edge list's headings, its ends and the rest of it, if a row or a comment names them."""
+    rows = table.rows
     for index, (_, cells) in enumerate(rows[:TITLE_ROWS]):
         below = rows[index + 1 :]
         if below and len(below[0].cells) == len(cells) + 1 and below[0].cells[-1]:
             cells = ["", *cells]  # R and pandas put no heading above row names
-        columns, width = edge_columns(cells), filled_width(cells)
-        if columns is None and cells[:1] == [""] and is_neutral(cells[1:]) and len(below) != 2:
-            columns = Columns(1, 2, [])
+        ends, width = _ends(cells, reading), filled_width(cells)
+        if ends is None and cells[:1] == [""] and is_neutral(cells[1:]) and len(below) != 2:
+            ends = Ends(1, 2)
         # A title may speak of receivers and transmitters too, but has another width.
         fits = not below or filled_width(below[0].cells) <= width <= len(below[0].cells)
         # Among named users, one may be called `sink`: then the rows above look like those below.
         named = all(has_words(row.cells) for row in below[:1])
-        amid_data = named and any(filled_width(row.cells) == width for row in rows[:index])
-        if columns and fits and not (amid_data or _recurs([cells[i] for i in columns[:2]], below)):
-            if reading.has_gains and not columns.values:
-                columns = columns._replace(values=sorted({*range(width)} - {*columns[:2]}))
-            return read_edges(below, columns, width, remarks, reading)
+        amid_data = named and any(sum(map(bool, row.cells)) == width for row in rows[:index])
+        if ends and fits and not (amid_data or _recurs([cells[i] for i in ends], below)):
+            second, below = below[:1], _below_header(below, reading)
+            if second != below[:1] and _ends(second[0].cells, reading) not in (None, ends):
+                raise ValueError(f"line {second[0].line} contradicts the header above it")
+            cells = cells[:width]
+            titles = "".join(f"\n{', '.join(row.cells)}" for row in rows[:index])
+            return cells, ends, table._replace(rows=below, comments=table.comments + titles)
+    for line in table.comments.split("\n")[::-1] if rows else ():
+        text = re.sub(r"^[\s#%/]*(?:[\w ]+:)?", "", line)
+        for cells in (x.cells for mark in (table.mark, ",", None) for x in split(text, mark)):
+            fits = len(cells) == len(rows[0].cells) > 2 - bool(reading.columns)
+            is_prose = " " in text.strip() and (len(cells) == len(rows) or "rows" in line.lower())
+            if fits and not (is_prose or is_header(rows)) and (ends := _ends(cells, reading)):
+                return cells, ends, table
     return None
 
 
@@ -78,22 +134,73 @@ def _has_plain_header(rows: list[Row]) -> bool:
     return is_neutral(first[:2]) or (all(map(is_text, first)) and numbers_below)
 
 
-def read_table(rows: list[Row], comments: str, reading: Reading) -> Topology:
-    """`comments` are those above the rows."""
-    if not rows:
+def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
+    """As `_telling_header`, for a list whose ends are its first columns or the caller's."""
+    rows = table.rows[title_rows(table.rows, reading) :]
+    titles = "".join(f"\n{', '.join(x.cells)}" for x in table.rows[: len(table.rows) - len(rows)])
+    left = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    width = min(usual_width(rows[-50:]), max(filled_width(row.cells) for row in rows))
+    headings, remarks = [""] * width, table.comments + titles
+    if not reading.columns and width - left not in (2, 3):
+        raise ValueError(f"it has {width - left} columns and no telling header; {ASK_FOR_COLUMNS}")
+    is_reversed, hint = order_in(remarks)
+    if _has_plain_header([Row(line, cells[left:]) for line, cells in rows]):
+        (line, headings), rows = rows[0], _below_header(rows[1:], reading)
+        if len(headings) < width or any(headings[width:]):
+            raise ValueError(f"line {line} does not say what the {width} columns are")
+        first, second = headings[left : left + 2]
+        is_plain = differ_only_in_order(first, second) or [roles(first), roles(second)] == _USUAL
+        hint = hint if is_plain else f"{first}, {second}"
+        if not reading.columns:
+            reading.note(f"line {line} is a header that gives no direction")
+    is_moot = reading.columns or reading.directed is False or "undirected" in remarks.lower()
+    if hint and not is_moot:
+        raise ValueError(
+            f"{hint[:80]!r} leaves it unclear which column transmits; {ASK_FOR_COLUMNS}"
+        )
+    ends = Ends(left + is_reversed, left + 1 - is_reversed)
+    return headings[:width], ends, table._replace(rows=rows, comments=remarks)
+
+
+def _place(column: str | int, headings: list[str]) -> int:
+    known = [folded(heading) for heading in headings]
+    if isinstance(column, int) and column < len(headings):
+        return column
+    if known.count(folded(str(column))) != 1:
+        there = [x for x in headings if x] or f"{len(headings)} without a header, counted from 0"
+        raise ValueError(f"it has no single column {column!r}, but {there}")
+    return known.index(folded(str(column)))
+
+
+def read_table(table: Table, reading: Reading) -> Topology:
+    if not table.rows:
         raise ValueError("it holds no data")
-    if reading.layout != "matrix" and (topology := _headed_edges(rows, comments, reading)):
-        return topology
-    rows, titles = strip_margins(rows, reading)
-    width, remarks = usual_width(rows[-50:]), f"{comments}\n{titles}"
-    if not _is_edge_list(rows, width, reading):
-        return read_matrix(rows, remarks, reading)
-    if width not in (2, 3):
-        raise ValueError(f"an edge list without a header has 2 or 3 columns, not {width}")
-    if _has_plain_header(rows):
-        if len(rows[0].cells) != width:
-            raise ValueError(f"line {rows[0].line} does not say what the {width} columns are")
-        reading.notes.append(f"line {rows[0].line} is a header that gives no direction")
-        rows = rows[1:]
-    ends = (1, 0) if says_receiver_first(remarks) else (0, 1)
-    return read_edges(rows, Columns(*ends, list(range(2, width))), width, remarks, reading)
+    told = None if reading.layout == "matrix" else _telling_header(table, reading)
+    if told is None and (reading.layout == "matrix" or not reading.columns):
+        rows, titles = strip_margins(table.rows, Reading())
+        width = usual_width(rows[-50:])
+        if not _is_edge_list(rows, width, reading):
+            if table.rest and len(rows) > width + 2:
+                raise ValueError(f"it has {width} columns and far more rows; {ASK_FOR_COLUMNS}")
+            rows, titles = strip_margins(table.all_rows(), reading)
+            _note_remarks(f"{table.comments}\n{titles}", reading)
+            return read_matrix(rows, f"{table.comments}\n{titles}", reading)
+    headings, ends, table = told or _untold(table, reading)
+    _note_remarks(table.comments, reading)
+    value = len(headings) - 1 if not any(headings) and len(headings) > max(ends) + 1 else None
+    if reading.columns:
+        is_attribute = table.rows and table.rows[0].cells[-1].startswith("{")
+        places = [_place(x, headings) for x in reading.columns[: 2 if is_attribute else 3]]
+        if len(set(places)) < len(places):
+            raise ValueError(f"the columns {reading.columns} are not distinct")
+        ends, value = Ends(*places[:2]), places[2] if places[2:] else None
+    return read_edges(table, headings, ends, value, reading)
+
+
+def _note_remarks(remarks: str, reading: Reading) -> None:
+    if hint := re.search(
+        r"(?i)(?<!not )(?<!non-)\b(?:symmetric|bidirectional|mutual|undirected)", remarks
+    ):
+        reading.mutual_hint = hint[0]
+    if remarks.strip():
+        reading.note("the text above the table is otherwise left unused")

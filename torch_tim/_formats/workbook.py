@@ -2,8 +2,9 @@
 
 import contextlib
 import copy
-import io
+import re
 import warnings
+import zipfile
 from typing import Any
 
 from .._base.arrays import parsing
@@ -11,46 +12,69 @@ from .._base.extras import require
 from .._base.limits import within_limit
 from .._topology import Topology
 from .reading import Reading
+from .rows import Row, Table
+from .source import Source
 from .table import read_table
-from .text import Row
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
-    """A formula that was never calculated stays as text, lest it be taken for a blank."""
+def _rows(values: Any, formulas: Any, is_stale: bool) -> tuple[list[Row], str]:
+    """The rows, and the first formula that was never calculated. Such a one stays as text.
+
+    A program that asks for all to be calculated on opening may have stored 0 for each.
+    """
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs write wrong ones
-    rows, width = [], 0
-    for line, pair in enumerate(zip(values.values, formulas.values, strict=True), 1):
-        cells = [typed if value is None else value for value, typed in zip(*pair, strict=True)]
-        texts = ["" if cell is None else str(cell).strip() for cell in cells]
-        if any(texts):
+    rows, width, unknown, zeros = [], 0, list[Any](), list[Any]()
+    for line, pair in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
+        texts = ["" if cell.value is None else str(cell.value).strip() for cell in pair[0]]
+        for index, (cell, typed) in enumerate(zip(*pair, strict=True)):
+            if typed.data_type == "f":
+                is_stale = is_stale and not cell.value
+                if cell.value == 0 or (cell.value is None and cell.data_type == "n"):
+                    (zeros if texts[index] else unknown).append((texts, index, typed))
+        if any(texts) or (unknown and unknown[-1][0] is texts):
             rows.append(Row(line, texts))
             width = max(width, len(texts))
-            within_limit("entries in a dense matrix", 8 * width * len(rows))
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+            within_limit("cells in a sheet", width * len(rows))
+    unknown += zeros * is_stale
+    for texts, index, typed in unknown:
+        texts[index] = str(typed.value)
+    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows if any(cells)]
+    return rows, unknown[0][2].coordinate if unknown else ""
 
 
-def read_workbook(data: bytes, reading: Reading) -> Topology:
-    reading.notes.append("a workbook")
+def read_workbook(source: Source, reading: Reading) -> Topology:
+    reading.note("a workbook")
     openpyxl = require("openpyxl")
-    with parsing("a workbook"), warnings.catch_warnings():
+    with parsing("a workbook"), warnings.catch_warnings(), source.open(seeks=True) as stream:
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
+        archive = zipfile.ZipFile(stream)
+        within_limit("bytes in a file", sum(item.file_size for item in archive.infolist()))
+        settings = b"".join(
+            archive.read(x) for x in archive.namelist() if x.endswith("/workbook.xml")
+        )
+        is_stale = bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', settings))
         books = [
-            openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=calculated
-            ).worksheets
-            for calculated in (True, False)
+            openpyxl.load_workbook(stream, True, data_only=x).worksheets for x in (True, False)
         ]
-        sheets = {pair[0].title: _rows(*pair) for pair in zip(*books, strict=True)}
+        found = {x.title: _rows(x, y, is_stale) for x, y in zip(*books, strict=True)}
+    sheets = {name: rows for name, (rows, _) in found.items()}
     # A sheet of notes has a single column.
     tables = [x for x, rows in sheets.items() if any(sum(map(bool, row.cells)) > 1 for row in rows)]
     if len(tables) > 1 and reading.variable is None:
         readable = []
         for name in tables:
             with contextlib.suppress(ValueError):
-                read_table(sheets[name], "", copy.deepcopy(reading))
+                read_table(Table(sheets[name]), copy.deepcopy(reading))
                 readable.append(name)
         # A damaged network beside a sound one must not lose by default, so only small sheets do.
         longest = max((len(sheets[name]) for name in readable), default=0)
         tables = [x for x in tables if x in readable or len(sheets[x]) >= longest - 1]
-    return read_table(sheets[reading.pick(tables, "sheet")], "", reading)
+    name = reading.pick(tables, "sheet")
+    reading.leave_unused("sheet", [x for x, rows in sheets.items() if rows and x != name])
+    if found[name][1] and not (reading.layout or reading.columns):
+        raise ValueError(
+            f"the formula in {found[name][1]} was never calculated; open and save the workbook in "
+            "a spreadsheet, or pass layout= (--layout) or columns= (--columns) if it does not count"
+        )
+    return read_table(Table(sheets[name]), reading)

@@ -1,5 +1,6 @@
 """Opening a saved result."""
 
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     data = Path(path).read_bytes()
     try:
         with parsing("a saved result"):
-            archive = Archive(data)
+            archive = Archive(io.BytesIO(data))
             if _ALLOCATION in archive.names:
                 return _allocation(archive)
             topology = stored_topology(archive)

@@ -1,6 +1,7 @@
 """Links from the forms in which callers hold them. Batch members are numbered one after another."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,17 +64,20 @@ def label_array(labels: Any, users: int) -> np.ndarray | None:
     labels = labels.tolist() if hasattr(labels, "tolist") else list(labels)
     if len(labels) != users:
         raise ValueError(f"got {len(labels)} labels for {users} users")
-    seen: set[Any] = set()
-    for label in labels:
-        if label in seen:
-            raise ValueError(f"two users have the label {label!r}")
-        seen.add(label)
+    if len(set(labels)) < users:
+        raise ValueError(f"two users have the label {Counter(labels).most_common(1)[0][0]!r}")
     return np.fromiter(labels, object, users)
 
 
 def canonical(transmitters: Tensor, receivers: Tensor, total: int) -> Tensor:
-    keys = torch.unique((receivers * total + transmitters)[transmitters != receivers])
-    return torch.stack([keys % max(total, 1), keys // max(total, 1)])
+    keys = (receivers * total).add_(transmitters)[transmitters != receivers]
+    if keys.is_cpu:  # NumPy sorts several times as fast, and in place
+        keys.numpy().sort()
+    keys = keys.unique_consecutive() if keys.is_cpu else keys.unique()
+    ends = keys.new_empty((2, len(keys)))
+    torch.div(keys, max(total, 1), rounding_mode="floor", out=ends[1])
+    torch.sub(keys, ends[1], alpha=total, out=ends[0])
+    return ends
 
 
 def _check_binary(values: Tensor, off_diagonal: Tensor) -> None:

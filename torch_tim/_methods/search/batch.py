@@ -131,11 +131,11 @@ class _Search:
         self.achieved += np.add.reduceat(served, self.parts.starts[:-1])
 
     def run(self, budget: Budget) -> None:
-        if self.request.rank == 1:
+        if self.request.rank == 1 and self.request.topology.users > _TABLED_AT_RANK_ONE:
             with budget.share(time=TABLE_TIME) as share:
                 self._by_branching(share)
             self.hurried[:] = False
-        elif self.request.rank <= QUICK_RANK:
+        elif self.request.rank <= QUICK_RANK and self.request.topology.users > TINY:
             with budget.share(time=_QUICK_TIME) as share:
                 self._quickly(share)
         half_of_small = self.sizes @ (self.sizes <= _SMALL) / len(self.parts.users) / 2

@@ -1,0 +1,138 @@
+"""Which of a list's other columns, or a graph's attributes, holds the values of its links.
+
+Numbers decide whether one could change the network. Headings only choose among those that could.
+"""
+
+import re
+
+import numpy as np
+
+from .cells import number
+from .headers import TRANSMITTER, VALUE_WORDS, roles, words
+from .reading import Reading
+from .values import ASK_FOR_KIND, ASK_FOR_THRESHOLD
+
+ASK_FOR_COLUMNS = "name the transmitter, receiver and any value with columns= (--columns)"
+_FLAG = re.compile(r"link(?:ed)?|hears?|heard|interfer.*|connect.*|edge|flag|valid|ok|active")
+_INVERSE = re.compile(r"no|not|non|un.*|dis.*|block.*|lost|fail.*|mutual|bidi.*|sym.*|both|rev.*")
+_ASIDE = re.compile(r"id|index|key|time.*|date.*|seq.*|channel|freq.*|[xyz]|lat.*|lon.*|unnamed")
+_ABOUT_A_GAIN = {"noise", "std", "stddev", "sd", "var", "variance", "count", "antenna", "txpower"}
+_LOSSES = {"loss", "pathloss", "attenuation", "pl"}
+Attributes = dict[str, np.ndarray | None]  # NaN where a link lacks one, and None for text
+
+
+def _says(name: str, pattern: re.Pattern[str]) -> bool:
+    return any(pattern.fullmatch(word) for word in words(name))
+
+
+def is_aside(name: str) -> bool:
+    """What a heading calls an id, a time or a place."""
+    return _says(name, _ASIDE) and not {*words(name)} & VALUE_WORDS
+
+
+def _counts_rows(name: str, values: np.ndarray) -> bool:
+    is_count = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return bool(is_count) and not {*words(name)} & VALUE_WORDS
+
+
+def _is_flag(values: np.ndarray) -> bool:
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all() and (values != 1).any())
+
+
+def _gain(numeric: dict[str, np.ndarray]) -> list[str]:
+    """The candidates for a gain, or else the columns that leave it in doubt."""
+    possible = [
+        name
+        for name in numeric
+        if not {*words(name)} & _ABOUT_A_GAIN and roles(name) != [TRANSMITTER]
+    ]
+    worded = [name for name in possible if {*words(name)} & VALUE_WORDS]
+    negative = [name for name in possible if np.nanmedian(numeric[name]) < 0]
+    flags = [x for x in numeric if _says(x, _FLAG) and _is_flag(numeric[x])]
+    chosen = list(dict.fromkeys(worded + negative)) or possible
+    if not chosen and numeric:
+        raise ValueError(f"the column {next(iter(numeric))!r} may not be a gain; {ASK_FOR_COLUMNS}")
+    return list(dict.fromkeys(chosen + flags))
+
+
+def _flag(numeric: dict[str, np.ndarray], weighted: bool) -> list[str]:
+    """The columns that could take a link away. Positive numbers of no known meaning cannot."""
+    found = [x for x, values in numeric.items() if (values <= 0).any() or _is_flag(values)]
+    if not weighted:
+        found += [x for x in numeric if {*words(x)} & VALUE_WORDS and x not in found]
+    doubtful = [x for x in found if _says(x, _INVERSE) or not (numeric[x] != 0).any()]
+    known = [x for x in found if _says(x, _FLAG) or {*words(x)} & VALUE_WORDS]
+    for name in found:
+        if not _is_flag(numeric[name]) and (numeric[name] != 1).any():
+            raise ValueError(
+                f"the column {name!r} holds more than 0 and 1; {ASK_FOR_THRESHOLD}; or else "
+                + ASK_FOR_COLUMNS
+            )
+        if _says(name, _INVERSE) or (name not in known and (name in doubtful or len(numeric) > 1)):
+            raise ValueError(f"the column {name!r} could be a flag; {ASK_FOR_COLUMNS}")
+    return found
+
+
+def choose(attributes: Attributes, reading: Reading, weighted: bool = False) -> str | None:
+    """With `weighted`, as in a graph, a positive weight is no reason to ask for a threshold."""
+    every = {name: x for name, x in attributes.items() if x is not None and not np.isnan(x).all()}
+    numeric = {
+        name: x for name, x in every.items() if not (is_aside(name) or _counts_rows(name, x))
+    }
+    if reading.has_gains and len(every) == 1:
+        ((name, values),) = every.items()
+        is_count = (reading.threshold_db or 0) > 0 and "count" in words(name)
+        if is_count or (not numeric and np.nanmedian(values) < 0):
+            return name
+    if reading.values == "flag" and len(numeric) == 1:
+        return next(iter(numeric))
+    if reading.missing is not None and not reading.has_gains:
+        numeric = {name: np.where(x == reading.missing, 0, x) for name, x in numeric.items()}
+    names = _gain(numeric) if reading.has_gains else _flag(numeric, weighted)
+    if len(names) > 1:
+        listed = ", ".join(map(repr, names))
+        raise ValueError(f"the columns {listed} could each hold the values; {ASK_FOR_COLUMNS}")
+    return names[0] if names else None
+
+
+def account(
+    name: str | None, values: np.ndarray | None, every: list[str], reading: Reading
+) -> None:
+    """Note which of `every` is used, and refuse losses that would pass for gains."""
+    is_loss = values is not None and {*words(name or "")} & _LOSSES and (values > 0).any()
+    if is_loss and reading.has_gains and reading.values is None:
+        raise ValueError(f"{name!r} says that its values are losses; {ASK_FOR_KIND}")
+    if name is None and reading.has_gains and every:
+        raise ValueError(f"none of {every[:10]} is taken for gains; {ASK_FOR_COLUMNS}")
+    if name is not None:
+        reading.note(f"{'gains' if reading.has_gains else 'flags'} in {name!r}")
+    reading.leave_unused("column", [x for x in every if x != name])
+
+
+def of_records(records: list[dict[str, object]]) -> Attributes:
+    """The attributes of a graph's edges, by name."""
+
+    def value(item: object) -> float | None:
+        return float(item) if isinstance(item, int | float) else number(str(item))
+
+    names = dict.fromkeys(name for record in records for name in record)
+    columns = {str(x): [value(record.get(x, "")) for record in records] for x in names}
+    return {name: None if None in cells else np.array(cells) for name, cells in columns.items()}
+
+
+def from_attributes(
+    attributes: Attributes, given: list[str | int], reading: Reading
+) -> np.ndarray | None:
+    """The values of a graph's links. `given` are the caller's columns, if any."""
+    name = (
+        choose(attributes, reading, weighted=True)
+        if not given
+        else str(given[2])
+        if given[2:]
+        else None
+    )
+    if name is not None and attributes.get(name) is None:
+        raise ValueError(f"no attribute {name!r} holds numbers; it has {list(attributes)[:10]}")
+    values = None if name is None else attributes[name]
+    account(name, values, list(attributes), reading)
+    return values

@@ -1,0 +1,106 @@
+"""From text to rows of cells, however they were separated."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._base.limits import within_limit
+from .cells import is_text
+
+_COMMENT = re.compile(r"^[ \t]*(?!#(?:N/A|[A-Z/0]+[!?]))(?:[#%]|//).*", re.MULTILINE)
+_ENCLOSED = re.compile(r'"[^"]*"|\{.*\}')
+_SPACED_CELL = re.compile(r'"[^"]*"|\{.*\}|#.*|[^\s;]+')
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def filled_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+
+
+def _is_spaced_numbers(line: str) -> bool:
+    """Whether spaces alone divide numbers, so that any commas are decimal ones."""
+    fields = line.split()[-2:]
+    return len(fields) == 2 and all(not is_text(x) and x[-1] != "," != x[0] for x in fields)
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The mark that most lines have, or None for white space. The end has no title to mislead."""
+    sample = [_ENCLOSED.sub("q", line) for line in lines[-50:]]
+    for mark in ("\t", ";", "|", ","):
+        marked = [line for line in sample if mark in line.rstrip("; \t")]
+        if mark == "\t":
+            spaced = any(_is_spaced_numbers(cell) for line in marked for cell in line.split(mark))
+            spaced = spaced or all(re.search(r"[,;]\s*\t|\t\s*[,;]", line) for line in marked)
+        else:
+            spaced = mark == "," and all(map(_is_spaced_numbers, marked[-2:]))
+        if 2 * len(marked) >= len(sample) and not spaced:
+            return mark
+    return None
+
+
+def without_comments(text: str) -> str:
+    """Spreadsheet errors such as `#N/A` stay. Lines keep their numbers."""
+    return _COMMENT.sub("", text) if any(mark in text for mark in ("#", "%", "//")) else text
+
+
+def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:
+    """The rows that are not empty."""
+    lines = text.split("\n")
+    if mark is None:
+        cells = (
+            [x.strip('"') for x in _SPACED_CELL.findall(line) if x[0] != "#"] for line in lines
+        )
+        return [Row(*pair) for pair in enumerate(cells, first_line) if any(pair[1])]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=mark, skipinitialspace=True)
+    try:
+        rows = [Row(first_line - 1 + reader.line_num, [x.strip() for x in row]) for row in reader]
+    except csv.Error as error:
+        raise ValueError(f"line {first_line - 1 + reader.line_num}: {error}") from None
+    return [row for row in rows if any(row.cells)]
+
+
+class Table(NamedTuple):
+    """The rows of a file's head, and the blocks of text that follow them."""
+
+    rows: list[Row]
+    comments: str = ""  # those above the rows
+    mark: str | None = None  # between cells; None for white space
+    rest: Iterator[str] | None = None
+    next_line: int = 0
+
+    def all_rows(self) -> list[Row]:
+        text, size = [], 0
+        for block in self.rest or ():
+            size = within_limit("bytes of text other than an edge list", size + len(block))
+            text.append(block)
+        return self.rows + split("".join(text), self.mark, self.next_line)
+
+    def without(self, lines: re.Pattern[str]) -> "Table":
+        rows = [row for row in self.rows if not lines.match(" ".join(row.cells))]
+        return self._replace(rows=rows, rest=self.rest and (lines.sub("", x) for x in self.rest))
+
+
+def split_table(head: str, rest: Iterator[str] | None = None, spaced: bool = False) -> Table:
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', head, re.IGNORECASE)
+    head = head[declared.end() :] if declared else head
+    text = without_comments(head)
+    content = [line for line in text.split("\n") if line.strip()]
+    if not content:
+        raise ValueError("it holds no data")
+    mark = None if spaced else (declared[1].strip(" ") or None) if declared else _delimiter(content)
+    comments = "\n".join(head.split("\n")[: text.split("\n").index(content[0])]).strip()
+    rest = rest and map(without_comments, rest)
+    return Table(split(text, mark), comments, mark, rest, head.count("\n") + 1)

@@ -1,0 +1,135 @@
+"""A file's bytes, gzipped or not, and its text in blocks. Neither is held whole unless needed."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import itertools
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._base.arrays import parsing
+from .._base.limits import LIMITS, within_limit
+from .reading import Reading
+
+_HEAD, _HEAD_LINES, _BLOCK = 2**16, 100, 2**23  # the form is decided from the head
+_MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = [chr(code) for code in (*range(9), *range(14, 32), 127)]
+_CONTENT = re.compile(r"^[ \t]*(?!c\s)[^\s#%/]", re.MULTILINE)
+_STRAY, _UNICODE = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f\udc80-\udcff]")
+_WHOLE = "bytes of text other than an edge list"
+
+
+def _counted(stream: Any) -> Iterator[bytes]:
+    size = 0
+    while block := stream.read(_BLOCK):
+        size = within_limit("bytes in a file", size + len(block))
+        yield block
+
+
+class Source:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path, self._held, self._gzipped = path, None, False
+        if path != "-" and os.path.isfile(path):
+            self.size = within_limit("bytes in a file", os.stat(path).st_size)
+        else:  # a pipe can be read only once
+            with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else self.open() as stream:
+                self._held = b"".join(_counted(stream))
+            self.size = len(self._held)
+        self.suffix, self._gzipped = Path(path).suffix.lower(), self.read(2) == b"\x1f\x8b"
+        if self._gzipped:
+            self.suffix = (
+                Path(Path(path).stem).suffix.lower() if self.suffix == ".gz" else self.suffix
+            )
+            with parsing("gzip"), self.open() as stream:
+                self.size = sum(map(len, _counted(stream)))
+
+    @contextlib.contextmanager
+    def open(self, seeks: bool = False) -> Iterator[Any]:
+        with Path(self.path).open("rb") if self._held is None else io.BytesIO(self._held) as file:
+            stream = gzip.GzipFile(fileobj=file) if self._gzipped else file
+            yield io.BytesIO(stream.read()) if seeks and self._gzipped else stream
+
+    def read(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2 and not start.startswith(tuple(_MARKS)):
+            return encoding
+    return next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
+
+
+def _blocks(source: Source, encoding: str | None) -> Iterator[str]:
+    """Whole lines with plain line ends. The first block is the head."""
+    with source.open() as stream:
+        text = io.TextIOWrapper(
+            stream, encoding or "utf-8", None if encoding else "surrogateescape"
+        )
+        size, head = _HEAD, ""
+        while block := text.read(size) + text.readline(LIMITS[_WHOLE]):
+            within_limit(_WHOLE, len(block := head + block))
+            lines = itertools.islice(_CONTENT.finditer(block), _HEAD_LINES)
+            if size < _BLOCK and len(list(lines)) < _HEAD_LINES:
+                size, head = min(2 * size, _BLOCK - 1), block
+                if not any(mark in block.rstrip("\x1a") for mark in _CONTROL):
+                    continue
+            size, head = _BLOCK, ""
+            yield block
+        if head:
+            yield head
+
+
+def decoded(source: Source, reading: Reading) -> Iterator[str]:
+    """Without an encoding, the text is all UTF-8 or all Windows-1252."""
+    encoding = reading.encoding or _marked_encoding(source.read(2000))
+    has_unicode = has_strays = False
+    try:
+        for block in _blocks(source, encoding):
+            block = block.rstrip("\x1a")
+            if any(mark in block for mark in _CONTROL):
+                raise ValueError("it is binary, and in none of the formats that can be read")
+            if not block.isascii() and not encoding:
+                has_unicode = has_unicode or bool(_UNICODE.search(block))
+                has_strays = has_strays or bool(_STRAY.search(block))
+                if has_strays and has_unicode:
+                    raise UnicodeError
+                block = (
+                    block.encode(errors="surrogateescape").decode("cp1252") if has_strays else block
+                )
+            if encoding not in (None, "utf-8") or has_strays:
+                reading.note(f"{encoding or 'cp1252'} text")
+            block = block.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
+            yield re.sub(r"(?m)^```\w*$", "", block) if "```" in block else block  # a code fence
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        raise ValueError(
+            f"it is binary, cut short, or not all in {encoding or 'UTF-8 or all in cp1252'}; "
+            "for other text pass encoding= (--encoding)"
+        ) from None
+
+
+class Text:
+    def __init__(self, source: Source, reading: Reading) -> None:
+        self.source, blocks = source, decoded(source, reading)
+        self.head, second = next(blocks, ""), next(blocks, None)
+        self.rest: Iterator[str] | None = (
+            None if second is None else itertools.chain([second], blocks)
+        )
+
+    def whole(self) -> str:
+        within_limit(_WHOLE, self.source.size)
+        self.head, self.rest = "".join([self.head, *(self.rest or ())]), None
+        return self.head
