@@ -24,7 +24,8 @@ AT_80 = {"threshold_db": -80}
 
 
 def links(topology):
-    return {(topology.labels[a], topology.labels[b]) for a, b in topology.edge_index.T.tolist()}
+    labels = topology.labels
+    return {(labels[a], labels[b]) for a, b in topology.edge_index.T.tolist()}
 
 
 @pytest.mark.parametrize(("name", "case"), [(x, case) for x in CASES for case in CASES[x]], ids=str)
@@ -64,11 +65,16 @@ READ = [
     (table("ap,sta,a,b", FLAGS, RSSI), {"columns": [0, 1, 2]}),
     (table("tx,rx,blocked", FLAGS), {"values": "flag"}),
     (",tx,rx\n0,1,2\n7,3,1\n", {}),
+    (table("src_mac,dst_mac,sent,received,txpwr,rssi", *["9 8 0 9"] * 3, RSSI), AT_80),
+    ("node,received_from\n2,1\n1,3\n", {}),
+    ("p sp 3 2\na 1 2\na 3 1 4\n", {}),
+    ("*Vertices 3\n*Matrix\n0 -60,5 0\n0 0 -90.5\n-70 0 0\n", AT_80),
+    ("1 2 {'weight': 1}\n3 1 {}\n", {}),
     ("2 1 x\n1 3 y\n", {"columns": [1, 0]}),
     ("1 2 {'rssi': -60}\n2 3 {'rssi': -90}\n3 1 {'rssi': -61, 'n': 2}\n", AT_80),
     ("p sp 3 3\na 1 2 1\na 2 3 0\na 3 1 1\n", {}),
     ("*Vertices 3\n*Edges\n*Arcs\n1 2 -60\n2 3 -90\n3 1 -70\n", AT_80),
-    (gzip.compress(b"noise 1 -99 4\ngain 1 2 -60\ngain 3 1 -7e1\ngain 2 3 -90\n"), AT_80),
+    (gzip.compress(b"noise 1 -99 4\ngain 1 2 -60\ngain 3 1 -7e1\ngain 2 3 -90\n", mtime=0), AT_80),
 ]
 
 
@@ -79,6 +85,11 @@ def test_other_files_of_the_same_kinds(load, content, options):
 
 REFUSED = [
     (table("tx,rx,blocked", FLAGS), {}, "could be a flag", {"columns": [0, 1]}),
+    (table("tx,rx,packet_loss", FLAGS), {}, "could be a flag", {"columns": [0, 1]}),
+    (table("tx,rx,link", "Y N Y N"), {}, "'Y' is not a number", {"columns": [0, 1]}),
+    ("node,peer\na,b\nb,c\n", {}, "which column transmits", {"columns": [1, 0]}),
+    ("dst,src\na,b\ndst,src\nb,c\n", {}, "comes again", None),
+    ('tx,rx,note\n1,2,"5 inch\n2,3,ok\n', {}, "quote", None),
     (table("tx,rx,pdr", "0.5 0 1 0.1"), {}, "threshold", {"columns": ["tx", "rx"]}),
     (table("tx,rx,rssi,crc_ok", RSSI, FLAGS), AT_80, "columns", {"columns": [0, 1, 2]}),
     (table("tx,rx,rssi,snr", RSSI, "9 1 8 0"), AT_80, "columns", {"columns": [0, 1, 2]}),

@@ -14,7 +14,11 @@ from .values import ASK_FOR_KIND, ASK_FOR_THRESHOLD
 
 ASK_FOR_COLUMNS = "name the transmitter, receiver and any value with columns= (--columns)"
 _FLAG = re.compile(r"link(?:ed)?|hears?|heard|interfer.*|connect.*|edge|flag|valid|ok|active")
-_INVERSE = re.compile(r"no|not|non|un.*|dis.*|block.*|lost|fail.*|mutual|bidi.*|sym.*|both|rev.*")
+# Words under which a 1 may mean no link, or something else about one.
+_INVERSE = re.compile(
+    r"no|not|non|un.*|dis.*|block.*|los[st]?|fail.*|drop.*|err.*|per|ber|miss.*|down"
+    r"|mutual|bidi.*|sym.*|both|rev.*|direct.*|type|kind|class|group|colou?r"
+)
 _ASIDE = re.compile(r"id|index|key|time.*|date.*|seq.*|channel|freq.*|[xyz]|lat.*|lon.*|unnamed")
 _ABOUT_A_GAIN = {"noise", "std", "stddev", "sd", "var", "variance", "count", "antenna", "txpower"}
 _LOSSES = {"loss", "pathloss", "attenuation", "pl"}
@@ -25,9 +29,21 @@ def _says(name: str, pattern: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(word) for word in words(name))
 
 
-def is_aside(name: str) -> bool:
+def _is_aside(name: str) -> bool:
     """What a heading calls an id, a time or a place."""
     return _says(name, _ASIDE) and not {*words(name)} & VALUE_WORDS
+
+
+def is_text_column(name: str, head: list[str], *rest: list[str]) -> bool:
+    """From the distinct cells of each block. Stray text among numbers does not make it so."""
+    if {*words(name)} & VALUE_WORDS or _says(name, _FLAG):
+        return False
+    if _is_aside(name):
+        return any(number(cell) is None for cells in (head, *rest) for cell in cells)
+    cells = [cell for cell in head if cell] or [cell for cells in rest for cell in cells]
+    return (
+        bool(cells) and "0" not in cells and 2 * sum(number(x) is None for x in cells) >= len(cells)
+    )
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:
@@ -77,7 +93,7 @@ def choose(attributes: Attributes, reading: Reading, weighted: bool = False) -> 
     """With `weighted`, as in a graph, a positive weight is no reason to ask for a threshold."""
     every = {name: x for name, x in attributes.items() if x is not None and not np.isnan(x).all()}
     numeric = {
-        name: x for name, x in every.items() if not (is_aside(name) or _counts_rows(name, x))
+        name: x for name, x in every.items() if not (_is_aside(name) or _counts_rows(name, x))
     }
     if reading.has_gains and len(every) == 1:
         ((name, values),) = every.items()
@@ -124,13 +140,10 @@ def from_attributes(
     attributes: Attributes, given: list[str | int], reading: Reading
 ) -> np.ndarray | None:
     """The values of a graph's links. `given` are the caller's columns, if any."""
-    name = (
-        choose(attributes, reading, weighted=True)
-        if not given
-        else str(given[2])
-        if given[2:]
-        else None
-    )
+    if (weights := attributes.get("weight")) is not None and not reading.has_gains:
+        attributes = attributes | {"weight": np.where(np.isnan(weights), 1, weights)}  # as is usual
+    name = str(given[2]) if given[2:] else None
+    name = name if given else choose(attributes, reading, weighted=True)
     if name is not None and attributes.get(name) is None:
         raise ValueError(f"no attribute {name!r} holds numbers; it has {list(attributes)[:10]}")
     values = None if name is None else attributes[name]

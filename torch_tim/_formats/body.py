@@ -36,6 +36,10 @@ class Column:
     def texts(self) -> set[str]:
         return {text for _, _, distinct in self._blocks for text in distinct or ()}
 
+    @property
+    def texts_by_block(self) -> list[list[str]]:
+        return [distinct or [] for _, _, distinct in self._blocks]
+
     def numbers(self, parse: Callable[[str], float | None] = number) -> np.ndarray:
         parts = [np.zeros(0)]
         for lines, cells, distinct in self._blocks:
@@ -49,6 +53,8 @@ class Column:
 
 def _checked(rows: list[Row], ends: tuple[int, int], width: int) -> Block:
     for line, cells in rows:
+        if len(cells) >= width > 3 and not (cells[ends[0]] and cells[ends[1]]):
+            raise ValueError(f"line {line} lacks its transmitter or its receiver")
         if len(cells) < width or any(cells[width:]) or not (cells[ends[0]] and cells[ends[1]]):
             raise ValueError(f"line {line} has {sum(map(bool, cells))} values, the others {width}")
     table = np.array([row.cells[:width] for row in rows], object).reshape(len(rows), width)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.naming import public
 from .._topology.channel import Channel
-from .cells import folded, whole_number
+from .cells import folded, number, whole_number
 from .headers import named_ends, order_in
 from .load import read_file, tell
 from .margins import title_rows
@@ -34,15 +34,17 @@ def _check_own_gains(gains_db: np.ndarray, reading: Reading) -> None:
 def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Reading) -> list[Any]:
     """A flow a row: the sender, then the receiver, unless a header gives another order."""
     table = split_table(Text(Source(path), Reading(encoding=reading.encoding)).whole())
-    rows = table.rows[title_rows(table.rows, Reading()) :] if table.rows else []
-    if not rows:
+    if not table.rows:
         raise ValueError("it lists no flows")
 
     def key(name: Any) -> Any:
-        number = whole_number(str(name))
-        return folded(str(name)) if number is None else number
+        integer = whole_number(str(name))
+        return folded(str(name)) if integer is None else integer
 
     nodes, sender, receiver = {key(label): label for label in labels}, 0, 1
+    titles = table.rows[: title_rows(table.rows, Reading())]
+    is_title = not any(key(cell) in nodes for row in titles for cell in row.cells[:1])
+    rows = table.rows[len(titles) * is_title :]
     if not any(key(cell) in nodes for cell in rows[0].cells):
         if (columns := named_ends(rows[0].cells)) is None:
             raise ValueError(
@@ -51,6 +53,9 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
         unused = [x for i, x in enumerate(rows[0].cells) if x and i not in columns]
         reading.leave_unused("flow column", unused)
         (sender, receiver), rows = columns, rows[1:]
+        for index in {*range(len(unused) + 2)} - {*columns}:
+            if {number(row.cells[index]) for row in rows if row.cells[index:]} == {0, 1}:
+                raise ValueError(f"column {index} could switch flows off; list only those wanted")
     elif any(any(cells[2:]) for _, cells in rows):
         raise ValueError("it has more than two columns; give it a header such as tx,rx")
     elif any(order_in(table.comments)):

@@ -10,13 +10,23 @@ import numpy as np
 from .._base.arrays import parsing
 from .._base.limits import within_limit
 from .._topology import Topology
-from .attributes import Attributes, account, choose, from_attributes, is_aside, of_records
+from .._topology.links import check_size
+from .attributes import (
+    ASK_FOR_COLUMNS,
+    Attributes,
+    account,
+    choose,
+    from_attributes,
+    is_text_column,
+    of_records,
+)
 from .body import Body, Column
 from .cells import number, whole_number
-from .headers import VALUE_WORDS, Ends, words
+from .headers import Ends
 from .reading import ASK_FOR_DIRECTION, Reading
 from .rows import Table
 
+_SIZE = re.compile(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})")
 # Names that `number` might take for one. The others, nearly all of a long list, need no look.
 _NUMBER_LIKE = re.compile(
     r"(?im)^(?:[-+.,\d]+(?:e[-+]?\d+)? ?(?:dbm?)?|[-+]?[a-z#/]{1,9}|.*[^\0-\x7f].*)$"
@@ -44,13 +54,16 @@ def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, Any]:
     return np.subtract(ids, first, out=ids), range(first, first + users)
 
 
-def _named(places: np.ndarray, names: list[str], reading: Reading) -> tuple[np.ndarray, Any]:
+def _named(
+    places: np.ndarray, names: list[str], is_told: bool, reading: Reading
+) -> tuple[np.ndarray, Any]:
     text = "\n".join(name.replace("\n", " ") for name in names)
     suspects = _NUMBER_LIKE.findall(text)
     numbers = {x for x in suspects if x.isdigit() or whole_number(x) is not None}
-    if 0 < 4 * (len(names) - len(numbers)) <= len(names):
+    if 0 < 4 * (len(names) - len(numbers)) <= len(names) and not is_told:
         stray = next(name for name in names if name not in numbers)
-        raise ValueError(f"users are numbered, but {stray!r} is no such number")
+        cause = f"users are numbered, but {stray!r} is no such number"
+        raise ValueError(f"{cause}; if it is a name, {ASK_FOR_COLUMNS}")
     for name in (*suspects, *{""} & {*names}):
         if not looks_like_user(name) and not (name.isalpha() and number(name) in (0, 1)):
             raise ValueError(f"{name!r} is neither the number nor the name of a user")
@@ -86,12 +99,8 @@ def _values(
         for index, column in body.columns.items():
             if not headings[index] and index < min(body.places):
                 continue  # row names
-            texts = [number(text) is None for text in column.texts]
-            is_mostly_text = (
-                2 * sum(texts) >= len(texts) and not {*words(names[index])} & VALUE_WORDS
-            )
-            is_text = any(texts) and (is_mostly_text or is_aside(names[index]))
-            attributes[names[index]] = None if is_text or column.is_free_text else column.numbers()
+            is_text = column.is_free_text or is_text_column(names[index], *column.texts_by_block)
+            attributes[names[index]] = None if is_text else column.numbers()
         chosen = choose(attributes, reading)
         value = next((index for index, name in names.items() if name == chosen), None)
     values = None if value is None else body.columns[value].numbers()
@@ -128,7 +137,7 @@ def _heed_remarks(body: Body, remarks: str, reading: Reading) -> None:
         raise ValueError(
             'it is bipartite, so its columns count different things; see layout="edges"'
         )
-    if size := re.search(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})", remarks):
+    if size := _SIZE.search(remarks):
         reading.users = within_limit("users", reading.users or int(size[1]))
         if body.ends.shape[1] < int(size[2]):
             raise ValueError(f"it declares {size[2]} edges, but lists {body.ends.shape[1]}")
@@ -145,6 +154,8 @@ def read_edges(
     table: Table, headings: list[str], ends: Ends, value: int | None, reading: Reading
 ) -> Topology:
     """There is a heading for each column, if only an empty one."""
+    if size := _SIZE.search(table.comments):
+        check_size((int(size[1]),), int(size[2]))
     body, given = Body(table, ends, len(headings)), list(reading.columns or ())
     _heed_remarks(body, table.comments, reading)
     reading.note(f"an edge list, {'transmitter' if ends[0] < ends[1] else 'receiver'} first")
@@ -161,6 +172,10 @@ def read_edges(
     else:
         values = _values(body, headings, value, bool(given), reading)
     names, reading.columns = list(body.names), None
+    if all(headings[i] in names for i in ends):
+        raise ValueError(f"its header {headings} comes again further down; remove that line")
     del body  # a long list needs the memory
-    pairs, labels = _named(pairs, names, reading) if names else _numbered(pairs, reading)
+    pairs, labels = (
+        _named(pairs, names, bool(given), reading) if names else _numbered(pairs, reading)
+    )
     return reading.edges(pairs, len(labels), labels, values)

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._base.extras import require
 from .._base.limits import within_limit
 from .._topology import Topology
 from .attributes import from_attributes, of_records
-from .cells import typed_labels
+from .cells import number, typed_labels
 from .headers import Ends, named_ends
 from .reading import ASK_FOR_DIRECTION, Reading
 from .source import Text
@@ -77,22 +78,41 @@ def read_xml(source: Text, reading: Reading) -> Topology:
         raise ValueError(f"it declares XML entities, which {kind} has no use for")
     if len(re.findall(r"<(?:\w+:)?graph[\s>]", text)) > 1:
         raise ValueError("it holds several graphs; save the network in a file of its own")
-    with parsing(kind):
+    with parsing(kind), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about keys without a type, which are read as text
         if kind == "GEXF":
             graph = networkx.read_gexf(io.StringIO(text))
         else:
-            graph = networkx.parse_graphml(text)
+            graph = networkx.parse_graphml(re.sub(r"""\bfor=["']all["']""", 'for="edge"', text))
     return _from_graph(graph, reading, retypes=kind == "GEXF")
 
 
 def read_gml(source: Text, reading: Reading) -> Topology:
     reading.note("GML")
     text, networkx = source.whole(), require("networkx")
+    text = re.sub(
+        r"(?<=\s)([-+]?\d+)(?=[eE][-+]?\d+[\s\]])", r"\1.0", text
+    )  # NetworkX needs the point
     if "multigraph" not in text:  # repeated edges are samples
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
     with parsing("GML"):
         graph = networkx.parse_gml(text, label=None)
     return _from_graph(graph, reading, retypes=True)
+
+
+def _pajek_links(kind: str, body: str, users: int) -> tuple[str, list[str]]:
+    """A section as arcs or edges, with weights that NetworkX will not drop."""
+    rows = [line.split() for line in body.split("\n") if line.strip()]
+    if kind == "matrix":
+        if [len(row) for row in rows] != [users] * users:
+            raise ValueError(f"its *Matrix is not {users} x {users}")
+        cells = ((i, j, x) for i, row in enumerate(rows, 1) for j, x in enumerate(row, 1))
+        kind, rows = "arcs", [[str(i), str(j), x] for i, j, x in cells if number(x) != 0]
+    if kind not in ("arcs", "edges"):
+        raise ValueError(f"its section *{kind.title()} is not *Arcs, *Edges or *Matrix")
+    if odd := next((row[2] for row in rows if row[2:] and number(row[2]) is None), None):
+        raise ValueError(f"the weight {odd[:40]!r} is not a number")
+    return kind, [" ".join([*row[:2], *(str(number(x)) for x in row[2:3])]) for row in rows]
 
 
 def read_pajek(source: Text, reading: Reading) -> Topology:
@@ -106,15 +126,9 @@ def read_pajek(source: Text, reading: Reading) -> Topology:
         vertices = [lines.pop(user, f"{user} {user}") for user in range(1, users + 1)]
         parts = zip(sections[::3], sections[2::3], strict=True) if sections else [("arcs", "")]
         for kind, body in parts:
-            if kind.lower() not in ("arcs", "edges", "matrix"):
-                raise ValueError(f"its section *{kind} is not *Arcs, *Edges or *Matrix")
-            rows = [line for line in body.split("\n") if line.strip()]
+            kind, rows = _pajek_links(kind.lower(), body, users)
             part = networkx.parse_pajek([f"*vertices {users}", *vertices, f"*{kind}", *rows])
-            if (
-                lines
-                or len(part) != users
-                or (kind.lower() != "matrix" and part.size() < len(rows))
-            ):
+            if lines or len(part) != users or part.size() < len(rows):
                 raise ValueError(f"its vertices or links are not those of {users} distinct users")
             graph.add_nodes_from(part.nodes(data=True))
             graph.add_edges_from(part.to_directed().edges(data=True))

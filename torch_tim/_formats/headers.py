@@ -15,6 +15,14 @@ _WEAK_ROLES = {"from", "to", "von", "nach", "source", "sources", "target", "orig
 VALUE_WORDS = {"gain", "gains", "db", "dbm", "weight", "value", "power", "rssi", "rsrp", "snr"}
 VALUE_WORDS |= {"rss", "sinr", "loss", "pathloss", "attenuation"}
 _NOT_AN_END = {"x", "y", "z", "lat", "lon", "count", "time", "packets", "antenna", "channel"}
+_NOT_AN_END |= {"txpower", "txpwr", "rxpower", "rxpwr", "pwr"}
+_USER = re.compile(
+    r"(?:[tr]x|src|dst|dest|destination|source|target|sender|receiver|transmitter|from|to)"
+    r"(?:id|node|user|mac|addr|address|ip|name)*"
+)
+_GENERIC = re.compile(
+    r"(?:node|peer|neighbou?r|observe[rd]|client|station|parent|child|user|device)(?:id|name)?"
+)
 _ORDINALS = {"first", "second", "start", "end", "left", "right", "one", "two"}
 
 
@@ -48,25 +56,33 @@ def label_role(label: str) -> str | None:
     return None if without_role(label) == label else roles(label)[0]
 
 
+def _end_role(said: list[str]) -> str:
+    """A last preposition decides, as in `received_from` and `heard_by`."""
+    if len(said) > 1 and said[-1] == "by":
+        return {"heard": RECEIVER, "received": RECEIVER, "sent": TRANSMITTER}.get(said[0], "")
+    return "".join(roles(said[-1] if said[-1] in ("from", "to") else " ".join(said))[:1])
+
+
 def named_ends(cells: list[str]) -> Ends | None:
     """What these cells say, if they head an edge list and name at least one of its ends."""
-    found: dict[str, list[tuple[int, int]]] = {TRANSMITTER: [], RECEIVER: [], "": []}
+    found: dict[str, list[int]] = {TRANSMITTER: [], RECEIVER: [], "": []}
     for index, cell in enumerate(cells):
         said = words(cell)
         if said and not re.search(r"\d", cell) and not {*said} & (VALUE_WORDS | _NOT_AN_END):
-            role = "".join(roles(cell)[:1])
-            if len(said) > 1 and said[-1] == "by":  # `heard_by` receives, and `sent_by` does not
-                role = {"heard": RECEIVER, "received": RECEIVER, "sent": TRANSMITTER}.get(
-                    said[0], ""
-                )
-            found[role].append((len({*said} - {"id", "node"}), index))
-    # Of `src` and `src_port`, the plainer is the user.
+            found[_end_role(said)].append(index)
+    # Beside `src_mac`, neither `src_port` nor `txpwr` is the user.
     ends = [
-        [i for size, i in found[x] if size == min(found[x])[0]] for x in (TRANSMITTER, RECEIVER)
+        [i for i in found[x] if len(found[x]) == 1 or _USER.fullmatch("".join(words(cells[i])))]
+        for x in (TRANSMITTER, RECEIVER)
     ]
-    if len(ends[0] + ends[1]) == 1 and len(found[""]) == 1:
-        ends = [end or [found[""][0][1]] for end in ends]
+    if len(found[TRANSMITTER] + found[RECEIVER]) == 1 == len(found[""]):
+        ends = [end or found[""] for end in ends]
     return Ends(ends[0][0], ends[1][0]) if len(ends[0]) == len(ends[1]) == 1 else None
+
+
+def is_generic(cell: str) -> bool:
+    """Whether this is a word for any user, and so more likely a heading than a name."""
+    return bool(_GENERIC.fullmatch("".join(words(cell)))) and not re.search(r"\d", cell)
 
 
 def is_neutral(cells: list[str]) -> bool:

@@ -21,6 +21,7 @@ PROBLEM = re.compile(
 BANNER = re.compile(r"\A\s*%%? ?matrixmarket(.*)", re.IGNORECASE)
 TOSSIM = re.compile(r"\A(?:\s|[#%].*|noise[ \t].*)*+gain[ \t]+\d+[ \t]+\d+[ \t]+\S", re.IGNORECASE)
 _NOT_AN_EDGE, _NOISE = (re.compile(rf"(?im)^[ \t]*{x}.*") for x in (r"(?:c|n\s)", r"noise\s"))
+_WEIGHT = re.compile(r"(?im)^([ \t]*[ea](?:[ \t]+\d+){2})[ \t]+[\d.]*[1-9][\d.]*[ \t]*$")
 _NOT_GRAPHS = ("cnf", "wcnf", "hs", "htd", "ocr")  # formulas, hypergraphs and two-sided graphs
 
 
@@ -53,7 +54,14 @@ def read_dimacs(text: Text, reading: Reading) -> Topology:
         raise ValueError(f"it is a DIMACS or PACE problem of the kind {problem[1]!r}, not a graph")
     users, declared = _sizes(problem[2].split(), 2)
     check_size((users,), declared)
-    table = split_table(text.head, text.rest, spaced=True).without(_NOT_AN_EDGE)
+    head, rest = text.head, text.rest
+    is_weighted = _WEIGHT.search(head) and not re.search(
+        r"(?im)^[ \t]*[ea](?:\s+\d+){2}[ \t]+(?:-|0\s)", head
+    )
+    if is_weighted and not reading.has_gains:
+        reading.note("positive weights are left unused")
+        head, rest = _WEIGHT.sub(r"\1", head), rest and (_WEIGHT.sub(r"\1", x) for x in rest)
+    table = split_table(head, rest, spaced=True).without(_NOT_AN_EDGE)
     table = table._replace(rows=table.rows[1:])
     skip = int(bool(table.rows) and not table.rows[0].cells[0].isdigit())
     body = _entries(table, skip, users)
@@ -130,12 +138,15 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
     if layout == "array":
         return reading.matrix(_array(table, users, symmetry))
     body = _entries(table, 0, users)
-    if body.ends.shape[1] != count[0] or (count[0] and bool(body.columns) == (field == "pattern")):
+    if body.ends.shape[1] != count[0] or (count[0] and not body.columns and field != "pattern"):
         found = f"{body.ends.shape[1]} of {2 + len(body.columns)} numbers"
         raise ValueError(
             f"its Matrix Market header declares {count[0]} {field} entries, but it has {found}"
         )
     ends, values = body.ends[::-1], body.columns[2].numbers() if body.columns else None
+    if field == "pattern" and values is not None:
+        given, reading.columns = list(reading.columns or ())[:2], None
+        values = from_attributes({"weight": values}, given, reading)
     if symmetry != "general":
         ends, sign = np.hstack([ends, ends[::-1]]), -1 if symmetry == "skew-symmetric" else 1
         values = None if values is None else np.append(values, sign * values)
@@ -145,9 +156,14 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
 
 def read_tossim(text: Text, reading: Reading) -> Topology:
     reading.note("TOSSIM gains, whose lines on noise are left unused")
-    table = split_table(text.head, text.rest, spaced=True).without(_NOISE)
-    if stray := next((row for row in table.rows if row.cells[0].lower() != "gain"), None):
-        raise ValueError(f"line {stray.line} is neither a gain nor noise")
+
+    def checked(block: str) -> str:
+        if stray := re.search(r"(?im)^[ \t]*(?!gain\s|noise\s|[#%])\S.*", block):
+            raise ValueError(f"{stray[0][:40]!r} is neither a gain nor noise")
+        return block
+
+    rest = text.rest and map(checked, text.rest)
+    table = split_table(checked(text.head), rest, spaced=True).without(_NOISE)
     if reading.columns not in (None, [1, 2, 3]):
         raise ValueError(f"its columns are fixed as [1, 2, 3], got {reading.columns}")
     return read_edges(table, ["kind", "tx", "rx", "gain"], Ends(1, 2), 3, reading)

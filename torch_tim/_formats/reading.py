@@ -149,6 +149,8 @@ class Reading:
     ) -> Topology:
         """From a square matrix, dense or sparse, or a stack of them with the batch first."""
         shape = values.shape
+        if self.layout == "edges" and shape[-1:] in ((2,), (3,)) and isinstance(values, np.ndarray):
+            raise ValueError('layout="edges" is for text and workbooks; save the list as CSV')
         if values.dtype.kind not in "biuf":
             raise ValueError(f"the matrix must hold real numbers, not {values.dtype}")
         if len(shape) < 2:

@@ -69,6 +69,9 @@ def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:
         rows = [Row(first_line - 1 + reader.line_num, [x.strip() for x in row]) for row in reader]
     except csv.Error as error:
         raise ValueError(f"line {first_line - 1 + reader.line_num}: {error}") from None
+    for line, row in rows if '"' in text else ():
+        if any(cell.partition("\n")[2].count(mark) >= max(len(row) - 1, 1) for cell in row):
+            raise ValueError(f"a quote is left open, and swallows the rows up to line {line}")
     return [row for row in rows if any(row.cells)]
 
 

@@ -11,6 +11,7 @@ from .headers import (
     TRANSMITTER,
     Ends,
     differ_only_in_order,
+    is_generic,
     is_neutral,
     named_ends,
     order_in,
@@ -26,7 +27,9 @@ _USUAL = [[TRANSMITTER], [RECEIVER]]
 
 def _recurs(cells: list[str], rows: list[Row]) -> bool:
     """Whether a cell that looks like a heading is in fact a user's name."""
-    return any(cell and cell in row.cells for row in rows[:1000] for cell in cells)
+    is_header_again = named_ends(cells) and all(map(roles, cells))
+    others = (x.cells for x in rows[:1000] if not (is_header_again and {*cells} <= {*x.cells}))
+    return any(cell and cell in row for row in others for cell in cells)
 
 
 def _ends(cells: list[str], reading: Reading) -> Ends | None:
@@ -131,7 +134,8 @@ def _has_plain_header(rows: list[Row]) -> bool:
     if first[:2] == ["0", "1"] and all(is_text(cell) for column in columns[:2] for cell in column):
         return True
     numbers_below = any(not any(map(is_text, column)) for column in columns)
-    return is_neutral(first[:2]) or (all(map(is_text, first)) and numbers_below)
+    is_named = is_neutral(first[:2]) or any(map(is_generic, first[:2]))
+    return is_named or (all(map(is_text, first)) and numbers_below)
 
 
 def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
@@ -151,8 +155,9 @@ def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
         first, second = headings[left : left + 2]
         is_plain = differ_only_in_order(first, second) or [roles(first), roles(second)] == _USUAL
         hint = hint if is_plain else f"{first}, {second}"
-        if not reading.columns:
-            reading.note(f"line {line} is a header that gives no direction")
+        reading.note(
+            f"line {line} is a header" + " that gives no direction" * (not reading.columns)
+        )
     is_moot = reading.columns or reading.directed is False or "undirected" in remarks.lower()
     if hint and not is_moot:
         raise ValueError(

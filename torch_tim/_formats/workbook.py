@@ -72,9 +72,11 @@ def read_workbook(source: Source, reading: Reading) -> Topology:
         tables = [x for x in tables if x in readable or len(sheets[x]) >= longest - 1]
     name = reading.pick(tables, "sheet")
     reading.leave_unused("sheet", [x for x, rows in sheets.items() if rows and x != name])
-    if found[name][1] and not (reading.layout or reading.columns):
+    is_told = reading.layout or reading.columns
+    topology = read_table(Table(sheets[name]), reading) if is_told or not found[name][1] else None
+    if topology is None or (found[name][1] and any(str(x)[:1] == "=" for x in topology.labels)):
         raise ValueError(
             f"the formula in {found[name][1]} was never calculated; open and save the workbook in "
             "a spreadsheet, or pass layout= (--layout) or columns= (--columns) if it does not count"
         )
-    return read_table(Table(sheets[name]), reading)
+    return topology
