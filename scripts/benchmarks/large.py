@@ -10,13 +10,23 @@ import tables
 from .timing import in_new_process
 
 SCALE = """
-import torch_tim as tim
-tim.admit(tim.Topology.random(40, 300, seed=0), 4)
-network = tim.Topology.random({users}, 6 * {users}, seed=0)
-started = time.perf_counter()
-result = tim.admit(network, 4)
-out = [time.perf_counter() - started, int(result.count), bool(result.verified), peak()]
+import tempfile, torch, torch_tim as tim
+torch.set_num_threads({threads})
+tim.admit(tim.Topology.random(20_000, 120_000, seed=0), 4, effort=0.01)  # load the kernels
+times = [time.perf_counter()]
+network = {network}
+times.append(time.perf_counter())
+result = tim.admit(network, 4, **{options})
+times.append(time.perf_counter())
+with tempfile.TemporaryDirectory() as folder:
+    result.save(folder + "/city.npz")
+seconds = [b - a for a, b in zip(times, [*times[1:], time.perf_counter()])]
+out = [int(network.links), *seconds, int(result.count), bool(result.verified), peak()]
 """
+NETWORKS = {
+    "random": "tim.Topology.random({0}, 6 * {0}, seed=0)",
+    "D2D": "tim.d2d_layout({0}, seed=0, sparse=True).topology",
+}
 READING = """
 import pandas, torch_tim as tim
 load, started = tim.load_topology, time.perf_counter()
@@ -37,13 +47,21 @@ for users, links, batch, method in ((8, 28, 50, "auto"), (30, 200, 1, "auto"), (
 
 
 def scale(quick: bool) -> None:
-    tables.heading("Users", "Seconds", "x the row above", "Admitted", "Verified", "Peak GiB")
-    previous = None
-    for users in (100,) if quick else (10_000, 100_000, 1_000_000):
-        seconds, count, verified, peak = in_new_process(SCALE.format(users=users))
-        ratio, previous = f"{seconds / previous:.1f}" if previous else "", seconds
-        share = f"{count / users:.1%}"
-        tables.row(f"{users:,}", f"{seconds:.1f}", ratio, share, verified, f"{peak:.2f}")
+    sizes = (10_000, 100_000, 1_000_000)
+    runs: list[tuple[str, int, int, dict[str, float]]] = [("random", x, 2, {}) for x in sizes]
+    runs += [("random", 100_000, 1, {})]
+    runs += [
+        ("random", 100_000, 2, x) for x in ({"effort": 3.0}, {"effort": 10.0}, {"time_limit": 60.0})
+    ]
+    runs += [("D2D", x, 2, {}) for x in sizes[1:]]
+    names = ("Generate, s", "Admit, s", "Save, s", "Admitted", "Verified", "Peak GiB")
+    tables.heading("Network", "Users", "Links", "Threads", "Options", *names)
+    for kind, users, threads, options in [("D2D", 30, 2, {})] if quick else runs:
+        code = SCALE.format(network=NETWORKS[kind].format(users), threads=threads, options=options)
+        links, *seconds, count, verified, peak = in_new_process(code)
+        shown = "".join(f"`{key}={value:g}`" for key, value in options.items())
+        cells = (*(f"{x:.1f}" for x in seconds), f"{count / users:.1%}", verified, f"{peak:.2f}")
+        tables.row(kind, f"{users:,}", f"{links:,}", threads, shown, *cells)
 
 
 def reading(quick: bool) -> None:

@@ -74,6 +74,7 @@ def test_a_progress_bar_when_asked(capfd):
         "tim.admit(network, 3, time_limit=1e4)",
         "tim.admit(network, 3, effort=1e6)",
         "tim.admit(network, 3, 'paper', effort=1e6)",
+        "tim.admit(city, 4, effort=100)",
         "tim.admit_at_sinr(channel, 3, 15, effort=1e6)",
         "tim.maximize_rate(channel, time_limit=1e4)",
     ],
@@ -87,6 +88,7 @@ def test_ctrl_c_stops_endless_work(call):
             tim.admit(tim.Topology.random(30, 200, seed=0), 3, method, time_limit=0.1)
         channel = tim.Channel(tim.d2d_layout(60, seed=0).gains, 115)
         tim.admit_at_sinr(channel, 3, 15, effort=0.01), tim.maximize_rate(channel)
+        tim.admit(city := tim.Topology.random(50_000, 300_000, seed=0), 4, effort=0.01)
         threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
             {call}
@@ -132,6 +134,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
         "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
+        "pairs within reach in a layout": "tim.d2d_layout(200_000, margin_db=200, sparse=True)",
         "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
         "bytes of text other than an edge list": "tim.load_topology('long.json')",
         "cells in a sheet": "tim.load_topology('wide.xlsx')",

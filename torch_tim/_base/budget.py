@@ -71,6 +71,7 @@ class Budget:
         self._bar, self._stretch, self._done = Progress(False, ""), 1.0, 0.0
         self._began, self._seconds = clock.now(), math.inf  # of the whole call
         self._allowance = np.full(1, math.inf)  # the seconds that each network has left
+        self._thread_share = 1.0
 
     @classmethod
     @contextlib.contextmanager
@@ -143,6 +144,12 @@ class Budget:
         other._alarm.flag = self.stop
         return other
 
+    def unstoppable(self) -> "Budget":
+        """For a short step without which there is no answer."""
+        other = Budget(self.effort)
+        other._thread_share = self._thread_share
+        return other
+
     def with_time(self, members: np.ndarray) -> np.ndarray:
         """Those of these networks that have time left for `share_of`."""
         return members[self._allowance[members] > 0]
@@ -156,11 +163,12 @@ class Budget:
             yield share
         self._allowance[members] -= (clock.now() - started) / len(members)
 
-    def rounds(self, seconds_an_effort: float) -> Iterator["Budget"]:
+    def rounds(self, seconds_an_effort: float, is_linear: bool = False) -> Iterator["Budget"]:
         """One round or, under a limit, rounds of rising effort until then.
 
         A round that is cut short is worth little, so each is sized to fit: the first by the rough
-        cost given, and the others by the round before.
+        cost given, and the others by the round before. Where time `is_linear` in the effort, the
+        second can take nearly all that is left.
         """
         if not self.timed:
             yield self
@@ -173,7 +181,7 @@ class Budget:
             if self.spent:
                 return
             fitting = _ROUND_FILL * self.seconds_left / (clock.now() - started + 1e-9)
-            turn.effort *= max(_LEAST_GROWTH, min(_MOST_GROWTH, fitting))
+            turn.effort *= max(_LEAST_GROWTH, fitting if is_linear else min(_MOST_GROWTH, fitting))
 
     def in_chunks(self, task: Callable[[int, int], None], count: int, seconds_each: float) -> None:
         """Run `task(first, last)` over `range(count)` on all threads, given a rough cost."""
@@ -183,6 +191,11 @@ class Budget:
             self.advance((last - first) / count)
 
         threads.in_chunks(run, count, seconds_each, self._alarm.ring)
+
+    def together(self, task: Callable[[np.ndarray], None], most: int) -> None:
+        """Run `task(stop)` once on each of this job's threads, or on `most`, to share its work."""
+        count = min(most, round(self._thread_share * threads.available()))
+        threads.in_parallel(lambda _: task(self.stop), max(count, 1), self._alarm.ring)
 
     def in_jobs(
         self, task: Callable[[int, "Budget"], None], sizes: np.ndarray, networks: np.ndarray
@@ -203,6 +216,7 @@ class Budget:
             left = limit - (now - began.setdefault(networks[job], now))
             seconds = min(limit * sizes[job] / totals[networks[job]], left)
             with self._lasting(seconds, sizes[job] / everything) as share:
+                share._thread_share *= sizes[job] / everything
                 task(int(job), share)
 
         threads.in_parallel(run, len(sizes), self._alarm.ring)

@@ -10,6 +10,10 @@ _CHUNK_SECONDS = 0.05  # longer chunks cost fewer calls, and report and stop lat
 _CHUNKS_A_THREAD = 4  # more even out chunks of unequal cost, for more calls
 
 
+def available() -> int:
+    return torch.get_num_threads()
+
+
 def in_parallel(task: Callable[[int], None], count: int, halt: Callable[[], None]) -> None:
     """Run `task(0)` to `task(count - 1)` on `torch.get_num_threads()` threads.
 

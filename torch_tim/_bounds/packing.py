@@ -8,6 +8,7 @@ from .._runtime.intrinsics import is_set
 
 _LOOKAHEAD = 16  # candidates compared for each place in a set: more give larger sets, slower
 _PATIENCE = 10  # passes over the network that failed seeds may cost
+_MARKS = 2048
 
 
 @inner
@@ -44,6 +45,30 @@ def _triangular_set(
                 candidates += 1
         size += 1
     return size
+
+
+@kernel
+def sift_seeds(
+    hears: Adjacency, heard_by: Adjacency, first: int, rank: int, out: np.ndarray, stop: np.ndarray
+) -> None:
+    """Mark the users from `first` on whose neighbours have enough links to complete a set.
+
+    Neighbours are marked by their last bits, which stay in the cache and can only count too many.
+    """
+    marks, needed = np.zeros(_MARKS, np.int64), rank * (rank - 1) // 2
+    for seed in range(first, first + len(out)):
+        for side, (indptr, others) in enumerate((hears, heard_by)):
+            near, stamp, count = others[indptr[seed] : indptr[seed + 1]], 2 * seed + side + 1, 0
+            if len(near) < rank or out[seed - first] or is_set(stop):
+                continue
+            for user in near:
+                marks[user % _MARKS] = stamp
+            for user in near:
+                for link in range(hears.indptr[user], hears.indptr[user + 1]):
+                    count += marks[hears.others[link] % _MARKS] == stamp
+                if count >= needed:
+                    out[seed - first] = True
+                    break
 
 
 @kernel

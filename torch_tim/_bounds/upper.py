@@ -8,7 +8,7 @@ from .._base.budget import Budget
 from .._problem.parts import Part, Reduced
 from .._problem.request import Request
 from .linear import bound_by_program, bound_whole
-from .packing import pack_triangles
+from .packing import pack_triangles, sift_seeds
 from .rank_two import parallel_sets
 from .subsets import bound_by_tables
 
@@ -16,6 +16,7 @@ from .subsets import bound_by_tables
 TINY = 12  # so cheap that it is filled even when time is up
 TABLED = 18  # a user more would double the few milliseconds that it takes
 _SECONDS_A_SUBSET = 2e-8
+_SIFTED_USERS = 5000  # above this, hopeless seeds of a packing are first sifted out on all threads
 TABLE_TIME = 1 / 3  # of a time limit; parts that get no table in it are treated as large
 BOUND_TIME = 0.15  # of a time limit, where a search for the scheme follows
 
@@ -40,13 +41,35 @@ def bound_small(reduced: Reduced, chosen: np.ndarray, bounds: np.ndarray, budget
     with_tables(reduced, chosen, lambda batch: bound_by_tables(parts, batch, rank, bounds), budget)
 
 
+def _possible_seeds(part: Part, budget: Budget) -> np.ndarray:
+    links, possible = (part.hears, part.heard_by), np.zeros(part.users, bool)
+    starts = iter(range(0, part.users, _SIFTED_USERS))
+
+    def sift(stop: np.ndarray) -> None:
+        for first in starts:
+            sift_seeds(*links, first, part.rank, possible[first : first + _SIFTED_USERS], stop)
+
+    budget.together(sift, part.users // _SIFTED_USERS)
+    return np.flatnonzero(possible)
+
+
 def bound_large(part: Part, budget: Budget) -> None:
     """Lower the part's bound by packings of triangular sets, and by the test of rank 2."""
     degree = np.diff(part.hears.indptr) + np.diff(part.heard_by.indptr)
-    for order in (degree, -degree):
-        seeds, left = np.argsort(order, kind="stable"), part.weights.copy()
-        yielded = pack_triangles(part.hears, part.heard_by, seeds, left, part.rank, budget.stop)
-        part.lower_bound_to(yielded + left.sum())
+    is_large, links = part.users > _SIFTED_USERS, (part.hears, part.heard_by)
+    users = _possible_seeds(part, budget) if is_large else np.arange(part.users)
+    signs, bounds = iter((1, -1)), []
+
+    def pack(stop: np.ndarray) -> None:
+        for sign in signs:  # from the fewest links up, and from the most down
+            seeds, left = (
+                users[np.argsort(sign * degree[users], kind="stable")],
+                part.weights.copy(),
+            )
+            bounds.append(pack_triangles(*links, seeds, left, part.rank, stop) + left.sum())
+
+    budget.together(pack, 2) if is_large else pack(budget.stop)
+    part.lower_bound_to(min(bounds))
     if part.rank == 2 and parallel_sets(part) is None:
         part.bound = min(part.bound, np.sort(part.weights)[1:].sum())
 

@@ -1,7 +1,7 @@
 """Networks with a geography: positions in metres, gains, and the topology that follows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +10,8 @@ from torch import Tensor
 from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
-from .links import check_size
+from .links import Links, check_size
+from .nearby import Propagation, nearby_links
 from .topology import Topology, generator
 
 
@@ -19,16 +20,23 @@ class Layout(NamedTuple):
     """A generated network. The topology's `positions` are the receivers'."""
 
     topology: Topology
-    gains: Tensor  # (..., K, K) linear power gains, receiver by transmitter
+    gains: Any  # (..., K, K) linear power gains, receiver by transmitter; None if `sparse`
     transmitters: Tensor  # (..., K, 2)
     receivers: Tensor  # (..., K, 2)
 
 
-def _shape(users: int, batch: int | tuple[int, ...] | None) -> tuple[int, ...]:
-    users = within_limit("users in a layout", arguments.integer("users", users))
-    shape = (*arguments.batch_shape(batch), users)
+def _shape(
+    users: int, batch: int | tuple[int, ...] | None, sparse: bool = False
+) -> tuple[int, ...]:
+    shape = (*arguments.batch_shape(batch), arguments.integer("users", users))
+    try:
+        within_limit("users in a layout", 0 if sparse else shape[-1])
+    except ValueError as error:
+        raise ValueError(
+            f"{error}; d2d_layout and cellular_layout go on with sparse=True"
+        ) from None
     check_size(shape)
-    within_limit("entries in a dense matrix", 8 * math.prod(shape) * users)
+    within_limit("entries in a dense matrix", 0 if sparse else 8 * math.prod(shape) * shape[-1])
     return shape
 
 
@@ -46,13 +54,36 @@ def _short_range_loss(distances: np.ndarray) -> np.ndarray:
     return 77.17 + np.where(decades < 0, 20, 40) * decades
 
 
+def _cell_loss(distances: np.ndarray) -> np.ndarray:
+    return 128.1 + 37.6 * np.log10(np.maximum(distances, 35) / 1000)
+
+
+def _points(points: np.ndarray, shape: tuple[int, ...]) -> Tensor:
+    return torch.view_as_real(torch.tensor(np.broadcast_to(points, shape)))
+
+
+def _shadowed(
+    transmitters: np.ndarray,
+    receivers: np.ndarray,
+    model: Propagation,
+    rng: np.random.Generator,
+    sparse: bool,
+    progress: bool,
+) -> Layout:
+    if not sparse:
+        loss = model.loss(_distances(transmitters, receivers))
+        loss += rng.normal(0, model.shadowing_db, loss.shape)
+        return _layout(transmitters, receivers, -loss, model.margin_db)
+    sources, sinks = (_points(x, receivers.shape) for x in (transmitters, receivers))
+    edges = nearby_links(sources.numpy(), sinks.numpy(), model, rng, progress)
+    links = Links(torch.from_numpy(edges), receivers.shape)
+    return Layout(Topology(links, positions=sinks), None, sources, sinks)
+
+
 def _layout(
     transmitters: np.ndarray, receivers: np.ndarray, gains_db: np.ndarray, margin_db: float
 ) -> Layout:
-    sources, sinks = (
-        torch.view_as_real(torch.tensor(np.broadcast_to(points, gains_db.shape[:-1])))
-        for points in (transmitters, receivers)
-    )
+    sources, sinks = (_points(x, gains_db.shape[:-1]) for x in (transmitters, receivers))
     topology = Topology(Topology.from_gains(gains_db, margin_db=margin_db), positions=sinks)
     return Layout(topology, torch.from_numpy(10 ** (gains_db / 10)), sources, sinks)
 
@@ -66,19 +97,24 @@ def d2d_layout(
     density: float = 200.0,
     margin_db: float = 20.0,
     shadowing_db: float = 8.0,
+    sparse: bool = False,
+    progress: bool = False,
 ) -> Layout:
     """Device-to-device pairs, 2 to 65 m long, at `density` pairs a square kilometre.
 
     Path loss is ITU-R P.1411 line of sight at 2.4 GHz with 1.5 m antennas, with log-normal
     shadowing. A link is a transmitter that arrives within `margin_db` of the receiver's own.
+
+    With `sparse`, time and memory are linear in the users, `gains` is None, and `progress` draws a
+    bar. A seed gives the same positions, but other shadowing. A link can be missed only if it
+    needs more than 3.5 standard deviations of shadowing in its favour, as about 1 in 1,000 does.
     """
-    shape, rng = _shape(users, batch), generator(seed)
+    shape, rng = _shape(users, batch, sparse), generator(seed)
+    model = Propagation.checked(_short_range_loss, shadowing_db, margin_db)
     side = 1000 * math.sqrt(users / arguments.positive("density", density))
     transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
     receivers = _around(transmitters, rng.uniform(2, 65, shape), rng)
-    loss = _short_range_loss(_distances(transmitters, receivers))
-    loss += rng.normal(0, arguments.non_negative("shadowing_db", shadowing_db), loss.shape)
-    return _layout(transmitters, receivers, -loss, margin_db)
+    return _shadowed(transmitters, receivers, model, rng, sparse, progress)
 
 
 @public
@@ -122,23 +158,25 @@ def cellular_layout(
     spacing: float = 500.0,
     margin_db: float = 20.0,
     shadowing_db: float = 8.0,
+    sparse: bool = False,
+    progress: bool = False,
 ) -> Layout:
     """The downlink of the `users` hexagonal cells nearest a centre, with one receiver in each.
 
     Sites are `spacing` metres apart, and 7, 19, 37, ... of them make whole rings. Path loss is
-    `128.1 + 37.6 log10(d / 1 km)` dB, d at least 35 m, with log-normal shadowing.
+    `128.1 + 37.6 log10(d / 1 km)` dB, d at least 35 m, with log-normal shadowing. `sparse` and
+    `progress` are as for `d2d_layout`.
     """
-    shape, rng = _shape(users, batch), generator(seed)
-    turn, rings = np.exp(1j * np.pi / 3), math.isqrt(users) + 1
+    shape, rng = _shape(users, batch, sparse), generator(seed)
+    model = Propagation.checked(_cell_loss, shadowing_db, margin_db)
+    turn, rings = np.exp(1j * np.pi / 3), math.isqrt(users // 3) + 1
     a, b = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
     order = np.lexsort((a * a + a * b + b * b, abs(a) + abs(b) + abs(a + b)))[:users]
     sites = arguments.positive("spacing", spacing) * (a + b * turn)[order]
     # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
     corner = spacing / math.sqrt(3) * 1j * turn ** (2 * rng.integers(3, size=shape))
     receivers = sites + corner * (rng.random(shape) + rng.random(shape) * turn**2)
-    loss = 128.1 + 37.6 * np.log10(np.maximum(_distances(sites, receivers), 35) / 1000)
-    loss += rng.normal(0, arguments.non_negative("shadowing_db", shadowing_db), loss.shape)
-    return _layout(sites, receivers, -loss, margin_db)
+    return _shadowed(sites, receivers, model, rng, sparse, progress)
 
 
 @public

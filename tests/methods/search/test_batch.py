@@ -166,8 +166,3 @@ def test_a_time_limit_never_does_worse_than_colouring():
     assert result.count >= tim.admit(network, 3, "coloring").count
     for method in ("auto", "coloring", "paper"):
         assert tim.admit(network, 3, method, time_limit=1e-6).verified
-
-
-def test_a_hundred_thousand_users():
-    result = tim.admit(tim.Topology.random(100_000, 600_000, seed=0), 4)
-    assert result.verified and result.count >= 88_000

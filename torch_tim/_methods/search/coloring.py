@@ -54,13 +54,13 @@ def by_color(colors: np.ndarray, palette: np.ndarray) -> np.ndarray:
     return np.vstack([palette, np.zeros(palette.shape[1])])[colors]
 
 
-def first_fit(part: Incumbent) -> np.ndarray:
-    """The better of two greedy colourings, within the rank. It needs no time to speak of."""
+def first_fit(part: Incumbent, known: np.ndarray | None = None) -> np.ndarray:
+    """The better of two greedy colourings, or a `known` one, cut to the rank. It is quick."""
     degree = np.diff(part.neighbours.indptr)
     best = np.full(part.users, -1, np.int32)
-    for key in (degree / part.weights, -degree):
-        colors = greedy_colors(*part.neighbours, np.argsort(key, kind="stable"))
-        colors[colors >= part.rank] = -1
+    orders = (np.argsort(key, kind="stable") for key in (degree / part.weights, -degree))
+    for found in (greedy_colors(*part.neighbours, x) for x in orders) if known is None else [known]:
+        colors = np.where(found < part.rank, found, -1).astype(np.int32)
         if part.offer(np.stack([by_color(colors, np.eye(part.rank))] * 2)):
             best = colors
     return best

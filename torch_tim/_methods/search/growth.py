@@ -29,11 +29,16 @@ _LEAST_WORK, _LEAST_WORK_A_USER = 2000, 15  # a run below both finds nothing
 _MOST_BLOCK_ENTRIES = 2**26  # users times rank squared: a gigabyte of metric
 
 
-def affordable_work(part: Incumbent, effort: float) -> float:
+def nominal_work(part: Incumbent, effort: float) -> float:
     """Hessian products for one run: in proportion to the users, up to about a second's worth."""
     work = effort * min(_WORK_A_USER * part.users, _MOST_NANOSECONDS / product_cost(part))
-    worthwhile = work >= min(_LEAST_WORK, _LEAST_WORK_A_USER * part.users)
-    return work if worthwhile and part.users * part.rank**2 <= _MOST_BLOCK_ENTRIES else 0.0
+    return work if part.users * part.rank**2 <= _MOST_BLOCK_ENTRIES else 0.0
+
+
+def affordable_work(part: Incumbent, effort: float) -> float:
+    """As `nominal_work`, or 0 where so few would find nothing."""
+    work = nominal_work(part, effort)
+    return work if work >= min(_LEAST_WORK, _LEAST_WORK_A_USER * part.users) else 0.0
 
 
 class _Walk(Mover):

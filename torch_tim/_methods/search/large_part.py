@@ -16,6 +16,8 @@ from ..._runtime.adjacency import adjacency
 from .coloring import color, first_fit
 from .exact import ExactSearch
 from .growth import affordable_work, grow, raise_gains
+from .heat_bath import HeatBath
+from .huge_part import is_huge, search_huge
 from .incumbent import Incumbent
 from .kernels.coloring import greedy_colors
 from .local_coloring import color_locally
@@ -50,7 +52,8 @@ class Goal(NamedTuple):
 
 def _serve_in_plane(part: Incumbent) -> None:
     """Serve everyone at rank 2, if that can be done, in as few directions as come easily."""
-    merged = parallel_sets(part)
+    may_fit = part.rank == 2 and part.bound == part.weights.sum() and not part.proved
+    merged = parallel_sets(part) if may_fit else None
     if merged is None:
         return
     ends = merged[np.stack(part.edges)]
@@ -65,7 +68,9 @@ def _serve_in_plane(part: Incumbent) -> None:
 
 class _Stages:
     def __init__(self, part: Incumbent, goal: Goal) -> None:
-        self.part, self.everyone, self.colors = part, goal.everyone, first_fit(part)
+        self.part, self.everyone = part, goal.everyone
+        self.bath = HeatBath(part) if is_huge(part) else None
+        self.colors = first_fit(part, self.bath.groups if self.bath else None)
         self.stages = {x for x in Stage if x <= goal.last and part.can_align}
         self.restarts = part.bound >= _NEARLY_ALL * part.weights.sum()
         most = _EXACT_USERS_AT_RANK_ONE if part.rank == 1 else _EXACT_USERS * part.can_align
@@ -95,6 +100,20 @@ class _Stages:
 
     def run(self, stream: Streams, budget: Budget) -> None:
         part = self.part
+        if Stage.LOCAL_COLORING in self.stages and self.bath:
+            _serve_in_plane(part)
+        if self.bath and self._is_open(budget):
+            options = (
+                Stage.LOCAL_COLORING in self.stages,
+                Stage.GROWTH in self.stages,
+                self.everyone,
+            )
+            search_huge(part, self.bath, *options, stream, budget)
+        elif not self.bath:
+            self._run_ordinary(stream, budget)
+
+    def _run_ordinary(self, stream: Streams, budget: Budget) -> None:
+        part = self.part
         work = affordable_work(part, budget.effort) if Stage.GROWTH in self.stages else 0
         is_local = Stage.LOCAL_COLORING in self.stages
         annealing = _ANNEALING_PROGRESS if work else 0.5 if is_local else 1.0
@@ -103,8 +122,7 @@ class _Stages:
                 color(part, self.colors, stream(0), share)
         if is_local and self._is_open(budget):
             before = part.weight
-            if part.rank == 2 and part.bound == part.weights.sum():
-                _serve_in_plane(part)
+            _serve_in_plane(part)
             with budget.share(progress=annealing) as share:
                 color_locally(part, self.colors, stream(1), share)
             if part.weight == before and not work:  # with growth, its time hardly counts
@@ -131,11 +149,11 @@ def search_part(part: Incumbent, goal: Goal, stream: Streams, budget: Budget) ->
         if not goal.everyone and (stages.needs_rows(share) or not goal.only_who):
             stages.rows = bound_by_program(part, part.weight, share)
     with budget.share(time=_SEARCH_TIME, progress=1.0) as share:
-        for index, turn in enumerate(share.rounds(_SECONDS_A_USER * part.users)):
+        for index, turn in enumerate(share.rounds(_SECONDS_A_USER * part.users, bool(stages.bath))):
             stages.run(partial(stream, index), turn)
             if stages.is_settled:
                 break
     if goal.last > Stage.COLORING and not (goal.only_who or part.has_full_gains):
         part.respond(part.scheme)
-        if goal.last == Stage.GROWTH:
+        if goal.last == Stage.GROWTH and not stages.bath:
             raise_gains(part, stream(0, 3), budget)

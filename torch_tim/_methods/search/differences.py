@@ -1,0 +1,27 @@
+"""Alignment in one pass over a colouring, for parts too large for local colouring."""
+
+import numpy as np
+
+from ..._base.budget import Budget
+from .incumbent import Incumbent
+from .kernels.differences import add_differences, write_vectors
+
+MOST_RANK = 14  # an edge is a mask in a signed 16-bit number
+
+
+def align_outsiders(part: Incumbent, colors: np.ndarray, budget: Budget) -> None:
+    """Offer the colouring with more users, on the better of the network and its transpose."""
+    outsiders, links = np.flatnonzero(colors < 0), (part.heard_by, part.hears)
+    outsiders = outsiders[np.argsort(-part.weights[outsiders], kind="stable")]
+    slots = np.append(1 << np.arange(part.rank) | 1 << part.rank, 0).astype(np.int16)
+    edges, sides = [slots[colors], slots[colors]], iter(range(2))
+
+    def add(stop: np.ndarray) -> None:
+        for side in sides:
+            add_differences(links[side], links[1 - side], outsiders, part.rank, edges[side], stop)
+
+    budget.together(add, 2)
+    side = int(np.argmax([part.weights[x > 0].sum() for x in edges]))
+    scheme = np.zeros_like(part.scheme)
+    write_vectors(links[side], edges[side], scheme[side], scheme[1 - side])
+    part.offer(scheme)
