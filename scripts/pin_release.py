@@ -73,7 +73,11 @@ def objects() -> dict[str, Any]:
         scheduler.step()
     stream = tim.TopologyStream(partial(tim.d2d_layout, 4), size=2, seed=3)
     stream.set_epoch(2)
+    survey = -60 - 5 * torch.arange(16.0).view(4, 4)
+    channel = tim.Channel.from_nodes(survey, ["ab", "bc", "dc"], 130, "abcd")
     return {
+        "channel": channel,
+        "allocation": tim.admit_at_sinr(channel, 2, 3.0, weights=[1, 2, 3]),
         "ring": ring,
         "padded": padded,
         "admission": admission,
@@ -98,7 +102,9 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
     """An object's public attributes, as tensors and plain values that load without the package."""
     if isinstance(item, tim.Topology):
         names = ("mask", "labels", "present", "positions")
-    elif isinstance(item, tim.Admission | tim.MinRank):
+    elif isinstance(item, tim.Channel):
+        names = ("gains", "snr_db", "conflicts", "labels")
+    elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
         names = tuple(vars(item))
     elif isinstance(item, tuple):
         names = getattr(item, "_fields", ())
@@ -107,7 +113,8 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
 
 def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     """What the objects hold, and what they do next."""
-    names = ("ring", "padded", "admission", "min_rank", "verification", "layout")
+    names: tuple[str, ...] = ("ring", "padded", "admission", "min_rank", "verification", "layout")
+    names += tuple(name for name in ("channel", "allocation") if name in kept)  # from version 0.2
     facts = {name: contents(kept[name]) for name in names}
     factors, optimizer, padded = kept["factors"], kept["optimizer"], kept["padded"]
     facts["optimizer"] = contents(optimizer, ("status", "loss", "gradient_norm"))

@@ -1,5 +1,6 @@
 """Running a parser that a damaged file could crash or hang, where that does no harm."""
 
+import contextlib
 import faulthandler
 import os
 import pickle
@@ -42,8 +43,9 @@ def isolated(task: Callable[[], Result], seconds: int) -> Result:
     except (EOFError, pickle.UnpicklingError):
         raise ValueError("it is damaged: its parser crashed or did not end") from None
     finally:
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
+        with contextlib.suppress(OSError):  # a program that ignores SIGCHLD has none to wait for
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
     if isinstance(found, Exception):
         raise found
     return found

@@ -5,6 +5,7 @@ import numpy as np
 from .._runtime.adjacency import Adjacency
 from .._runtime.compiler import inner, kernel
 from .._runtime.intrinsics import is_set
+from .._runtime.memory import prefetch
 
 _LOOKAHEAD = 16  # candidates compared for each place in a set: more give larger sets, slower
 _PATIENCE = 10  # passes over the network that failed seeds may cost
@@ -63,6 +64,7 @@ def sift_seeds(
                 continue
             for user in near:
                 marks[user % _MARKS] = stamp
+                prefetch(hears.others, hears.indptr[user])
             for user in near:
                 for link in range(hears.indptr[user], hears.indptr[user + 1]):
                     count += marks[hears.others[link] % _MARKS] == stamp

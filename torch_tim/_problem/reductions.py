@@ -17,6 +17,7 @@ import numpy as np
 
 from .._runtime.adjacency import Adjacency
 from .._runtime.compiler import kernel
+from .._runtime.memory import prefetch
 
 
 class Parts(NamedTuple):
@@ -61,7 +62,7 @@ def split_parts(
     hears: Adjacency, heard_by: Adjacency, active: np.ndarray, weights: np.ndarray
 ) -> Parts:
     users = len(active)
-    part, queue = np.zeros(users, np.int64), np.empty(users, np.int64)
+    part, queue = np.zeros(users, np.int32), np.empty(users, np.int64)  # narrow, for the cache
     starts, count, total = np.zeros(users + 1, np.int64), 0, 0
     for root in range(users):
         if active[root] and not part[root]:
@@ -69,6 +70,10 @@ def split_parts(
             part[root], queue[total], done = count, root, total
             total += 1
             while done < total:
+                if done + 16 < total:
+                    for indptr, others in (hears, heard_by):
+                        prefetch(indptr, queue[done + 16])
+                        prefetch(others, indptr[queue[done + 8]])
                 for indptr, others in (hears, heard_by):
                     for link in range(indptr[queue[done]], indptr[queue[done] + 1]):
                         if active[others[link]] and not part[others[link]]:
@@ -76,7 +81,7 @@ def split_parts(
                             total += 1
                 done += 1
             starts[count] = total
-    sizes, place = np.zeros(count + 1, np.int64), np.empty(users, np.int64)
+    sizes, place = np.zeros(count + 1, np.int64), np.empty(users, np.int32)
     for user in range(users):
         if active[user]:
             place[user] = sizes[part[user]]

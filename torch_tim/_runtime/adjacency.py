@@ -31,7 +31,7 @@ def adjacency(rows: np.ndarray, others: np.ndarray, users: int) -> Adjacency:
 def undirected(hears: Adjacency, heard_by: Adjacency) -> Adjacency:
     """The union of two lists, without repeats."""
     users = len(hears.indptr) - 1
-    indptr, seen = np.zeros(users + 1, np.int64), np.zeros(users, np.int64)
+    indptr, seen = np.zeros(users + 1, np.int64), np.zeros(users, np.int32)
     listed, size = np.empty(2 * len(hears.others), np.uint32), 0
     for user in range(users):
         for starts, others in (hears, heard_by):

@@ -125,7 +125,9 @@ class _Search:
         if not len(chosen):
             return
         effort = self.quick_effort * min(budget.effort, _MOST_QUICK_EFFORT)
-        scheme = search_quickly(self.reduced, chosen, self.last > Stage.COLORING, effort, budget)
+        # Local colouring's gains can be this low, and losing a user would undo its lead.
+        aligns = self.last > Stage.COLORING and request.min_gain**2 <= 1 / (2 * request.rank)
+        scheme = search_quickly(self.reduced, chosen, aligns, effort, budget)
         served = self.parts.weights * scheme[1].any(1)[users]
         self.scheme += scheme
         self.achieved += np.add.reduceat(served, self.parts.starts[:-1])

@@ -9,11 +9,11 @@ from ..._runtime.intrinsics import LANES
 from ..._runtime.teamwork import new_tickets
 from .incumbent import Incumbent
 from .kernels.coloring import greedy_colors
-from .kernels.heat_bath import Bath, bathe, renumbered
+from .kernels.heat_bath import AHEAD, Bath, bathe, renumbered
 
 # Sweeps at effort 1: at least so many, or fewer above this many neighbours a user. Smaller parts
 # get as many as visit this many links. Three times as many admit about 0.6% more.
-_LEAST_SWEEPS, _USUAL_DEGREE, _LINK_VISITS = 700, 24, 8e8
+_LEAST_SWEEPS, _USUAL_DEGREE, _LINK_VISITS = 800, 24, 8e8
 MOST_DEGREE = 100  # above this, plain annealing's tables cost less than reading all neighbours
 # Temperatures, in a heavy user's weight and in a light one's. Outside them nothing is decided.
 _HOTTEST, _COLDEST, _WEIGHT_RANGE = 0.3, 0.125, 100
@@ -41,12 +41,12 @@ class HeatBath:
         places[self.order] = np.arange(part.users)
         groups, degree = groups[self.order], degree[self.order]
         indptr = np.append(0, degree.cumsum()).astype(np.uint32)
-        neighbours = np.empty(indptr[-1], np.uint32)
+        neighbours = np.zeros(int(indptr[-1]) + AHEAD, np.uint32)
         renumbered(part.neighbours, self.order, places, indptr, neighbours)
         weights = part.weights[self.order].clip(1e-7, 1e7).astype(np.float32)
         prices = np.zeros(0, np.float32)
         if (weights != 1).any():
-            prices = np.minimum(weights.repeat(degree), weights[neighbours])
+            prices = np.minimum(weights.repeat(degree), weights[neighbours[:-AHEAD]])
         starts = np.diff(groups, prepend=-1) > 0
         chunks = np.flatnonzero(starts | (np.diff(indptr // _CHUNK_LINKS) > 0))
         waits = np.maximum.accumulate(starts[chunks] * np.arange(len(chunks)))

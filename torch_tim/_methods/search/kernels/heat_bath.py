@@ -13,8 +13,11 @@ from ...._runtime.adjacency import Adjacency
 from ...._runtime.compiler import inlined, kernel
 from ...._runtime.draws import below
 from ...._runtime.intrinsics import LANES, fma, is_set, load, splat, store
+from ...._runtime.memory import prefetch
 from ...._runtime.teamwork import await_ended, end_ticket, take_ticket
 
+# How many links ahead colours, and links themselves, are fetched. `neighbours` has this padding.
+AHEAD, _LINKS_AHEAD = 64, 512
 _TICKET_STRIDE = np.uint64(0xD1342543DE82EF95)  # any odd number far from the draws' own stride
 
 
@@ -35,7 +38,8 @@ def renumbered(
     links: Adjacency, order: np.ndarray, places: np.ndarray, indptr: np.ndarray, out: np.ndarray
 ) -> None:
     for place, user in enumerate(order):
-        at = np.int64(indptr[place])
+        at, soon = np.int64(indptr[place]), order[min(place + 8, len(order) - 1)]
+        prefetch(links.others, links.indptr[soon])
         for link in range(links.indptr[user], links.indptr[user + 1]):
             out[at] = places[links.others[link]]
             at += 1
@@ -47,14 +51,17 @@ def _choose(
 ) -> int:
     """The colour of least cost plus Gumbel noise, which is a draw from the Boltzmann weights."""
     rank, first, last = len(charges) - 1, bath.indptr[user], bath.indptr[user + 1]
+    prefetch(bath.neighbours, last + _LINKS_AHEAD)
     for column in range(0, charges.shape[1], LANES):
         total = load(noise, 0, at + column)
         if len(bath.prices):
             for link in range(first, last):
+                prefetch(bath.colors, bath.neighbours[link + np.uint32(AHEAD)])
                 charge = load(charges, bath.colors[bath.neighbours[link]], column)
                 total = fma(splat(np.float64(bath.prices[link])), charge, total)
         else:
             for link in range(first, last):
+                prefetch(bath.colors, bath.neighbours[link + np.uint32(AHEAD)])
                 total = fma(
                     splat(1.0), load(charges, bath.colors[bath.neighbours[link]], column), total
                 )
