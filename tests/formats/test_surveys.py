@@ -90,6 +90,7 @@ REFUSED = [
     ("node,peer\na,b\nb,c\n", {}, "which column transmits", {"columns": [1, 0]}),
     ("dst,src\na,b\ndst,src\nb,c\n", {}, "comes again", None),
     ('tx,rx,note\n1,2,"5 inch\n2,3,ok\n', {}, "quote", None),
+    ("tx,rx,heard\n1,2,\n2,3,\n", {}, "missing", {"columns": [0, 1]}),
     (table("tx,rx,pdr", "0.5 0 1 0.1"), {}, "threshold", {"columns": ["tx", "rx"]}),
     (table("tx,rx,rssi,crc_ok", RSSI, FLAGS), AT_80, "columns", {"columns": [0, 1, 2]}),
     (table("tx,rx,rssi,snr", RSSI, "9 1 8 0"), AT_80, "columns", {"columns": [0, 1, 2]}),

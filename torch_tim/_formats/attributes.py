@@ -91,7 +91,10 @@ def _flag(numeric: dict[str, np.ndarray], weighted: bool) -> list[str]:
 
 def choose(attributes: Attributes, reading: Reading, weighted: bool = False) -> str | None:
     """With `weighted`, as in a graph, a positive weight is no reason to ask for a threshold."""
-    every = {name: x for name, x in attributes.items() if x is not None and not np.isnan(x).all()}
+    every = {name: x for name, x in attributes.items() if x is not None}
+    for name in [name for name, x in every.items() if np.isnan(x).all()]:
+        if reading.has_gains or not _says(name, _FLAG):  # a flag that is never set says much
+            del every[name]
     numeric = {
         name: x for name, x in every.items() if not (_is_aside(name) or _counts_rows(name, x))
     }

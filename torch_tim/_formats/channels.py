@@ -35,7 +35,7 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
     """A flow a row: the sender, then the receiver, unless a header gives another order."""
     table = split_table(Text(Source(path), Reading(encoding=reading.encoding)).whole())
     if not table.rows:
-        raise ValueError("it lists no flows")
+        raise ValueError("it holds no data")
 
     def key(name: Any) -> Any:
         integer = whole_number(str(name))
@@ -60,6 +60,8 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
         raise ValueError("it has more than two columns; give it a header such as tx,rx")
     elif any(order_in(table.comments)):
         raise ValueError("its comment puts the receiver first; give it a header such as rx,tx")
+    if not rows:
+        raise ValueError("it lists no flows")
     flows = []
     for line, cells in rows:
         names = [cells[i] if i < len(cells) else "" for i in (sender, receiver)]

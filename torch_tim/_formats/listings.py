@@ -19,7 +19,7 @@ PROBLEM = re.compile(
     r"\A(?:[ \t]*(?:[c#%][^\n]*)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t]+(\d+[ \t].*)", re.I
 )
 BANNER = re.compile(r"\A\s*%%? ?matrixmarket(.*)", re.IGNORECASE)
-TOSSIM = re.compile(r"\A(?:\s|[#%].*|noise[ \t].*)*+gain[ \t]+\d+[ \t]+\d+[ \t]+\S", re.IGNORECASE)
+TOSSIM = re.compile(r"\A(?:\s|[#%].*|noise[ \t].*)*+gain(?:[ \t]+\d\S*){2}[ \t]+\S", re.IGNORECASE)
 _NOT_AN_EDGE, _NOISE = (re.compile(rf"(?im)^[ \t]*{x}.*") for x in (r"(?:c|n\s)", r"noise\s"))
 _WEIGHT = re.compile(r"(?im)^([ \t]*[ea](?:[ \t]+\d+){2})[ \t]+[\d.]*[1-9][\d.]*[ \t]*$")
 _NOT_GRAPHS = ("cnf", "wcnf", "hs", "htd", "ocr")  # formulas, hypergraphs and two-sided graphs

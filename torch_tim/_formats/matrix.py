@@ -15,6 +15,7 @@ from .headers import (
     label_role,
     roles,
     without_role,
+    words,
 )
 from .reading import Reading
 from .rows import Row, usual_width
@@ -114,13 +115,9 @@ def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
     top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
     if not rows:
         raise ValueError("it has a header but no rows of numbers")
-    second = rows[0].cells[1:]
-    if (
-        top
-        and len(rows) > 1
-        and any(second)
-        and all(not x or is_unit(x) or has_words([x]) for x in second)
-    ):
+    second = [cell for cell in rows[0].cells[1:] if cell]
+    is_wordy = all(x == "-" or is_unit(x) or (has_words([x]) and words(x)) for x in second)
+    if top and second and is_wordy and len(rows) >= len(rows[0].cells) - 1 + ("-" in second):
         raise ValueError(f"line {rows[0].line} is a row of units or a second header; remove it")
     width, side = _check_widths(rows), [row.cells[0] for row in rows]
     named = sum(entry(cell) is None for cell in side) > len(side) / 2

@@ -55,8 +55,10 @@ def _below_header(below: list[Row], reading: Reading) -> list[Row]:
         if all(i < len(x) and x[i] and not is_text(x[i]) for x in data)
     ]
     headings = [second[i] for i in numeric if second[i] not in ("", "-")]
-    is_heading = headings and all(is_unit(x) or is_text(x) for x in headings)
-    if not is_heading or not (any(map(is_unit, second)) or len(headings) > 1):
+    is_heading = all(is_unit(x) or is_text(x) for x in headings) and (
+        headings or {*second} == {"-"}
+    )
+    if not is_heading or not (any(map(is_unit, second)) or len(headings) > 1 or "-" in second):
         return below
     reading.leave_unused("second heading", [cell for cell in second if cell])
     return below[1:]
