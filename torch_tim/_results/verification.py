@@ -1,5 +1,6 @@
 """The one test of a scheme. It uses nothing but the network and the vectors."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,13 +40,15 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
             f"a topology of shape {shape} needs vectors of that shape and a rank, got precoders "
             f"{tuple(pair[1].shape)} and decoders {tuple(pair[0].shape)}"
         )
-    U, V = (side.detach().flatten(0, -2).cpu().double().numpy() for side in pair)
+    flat = math.prod(shape), pair[0].shape[-1]
+    U, V = (side.double().numpy(force=True).reshape(flat) for side in map(Tensor.cpu, pair))
     with np.errstate(all="ignore"):
         length_u, length_v = np.einsum("ik,ik->i", U, U), np.einsum("ik,ik->i", V, V)
         gain = np.abs(np.einsum("ik,ik->i", U, V))
         admitted = (length_u != 0) | (length_v != 0)
         sound = (abs(length_u - 1) <= 1e-9) & (abs(length_v - 1) <= 1e-9) & (gain >= min_gain)
-        sound &= topology.present.cpu().numpy().ravel()
+        if (present := links_of(topology).present) is not None:
+            sound &= present.cpu().numpy().ravel()
 
         leakage, edges = np.zeros(len(U)), links_of(topology).edge_index.cpu().numpy()
         step = _CHUNK // max(U.shape[1], 1)
@@ -57,4 +60,4 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
     verified = (sound | ~admitted).reshape(shape).all(-1) & (worst <= MAX_LEAKAGE)
     fields = (verified, admitted.reshape(shape), gain.reshape(shape), worst)
     device = exact_device(pair[0].device)
-    return Verification(*(torch.as_tensor(field, device=device) for field in fields))
+    return Verification(*(torch.from_numpy(np.asarray(field)).to(device) for field in fields))

@@ -79,8 +79,9 @@ def admission(request: Request, scheme: np.ndarray, bounds: np.ndarray, method: 
     """Hand a method's vectors and bounds to verification."""
     topology, given = request.topology, request.given_weights
     batch, device = topology.batch_shape, topology.device
-    vectors = torch.as_tensor(scheme).reshape(2, *batch, topology.users, request.rank).to(device)
+    shape = (*batch, topology.users, request.rank)
+    U, V = (torch.as_tensor(side.reshape(shape), device=device) for side in scheme)
     weights = None if given is None else torch.from_numpy(given).to(device)
     bounds = np.floor(bounds + 1e-6).astype(np.int64) if given is None else bounds
-    bound = torch.from_numpy(bounds).reshape(batch).to(device)
-    return Admission(topology, vectors[1], vectors[0], request.min_gain, bound, weights, method)
+    bound = torch.from_numpy(bounds.reshape(batch)).to(device)
+    return Admission(topology, V, U, request.min_gain, bound, weights, method)

@@ -1,5 +1,6 @@
 """The default search for a batch: reduce, bound, and solve each part in the way that suits it."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _SUBSET_TIME = 0.9  # of a time limit; the rest is for the larger parts
 _TABLED_AT_RANK_ONE = 8  # above this, branching is quicker than a table
 _QUICK_TIME, _MOST_QUICK_EFFORT = 0.1, 10  # more of either is better spent on the later stages
 _BEST = Goal()
+_longest_cycle = functools.lru_cache(small_codes.longest_cycle)  # tiny calls would feel it
 
 
 class Quick(NamedTuple):
@@ -50,7 +52,7 @@ class _Search:
             self.hurried = quick.networks[self.reduced.network] & (self.sizes > TINY)
 
     def _by_tables(self, budget: Budget) -> None:
-        longest = small_codes.longest_cycle(self.request.min_gain, _SMALL)
+        longest = _longest_cycle(self.request.min_gain, _SMALL)
         settings = self.last > Stage.COLORING, small_codes.cycle_codes(_SMALL), longest
 
         def solve(batch: np.ndarray) -> None:
@@ -82,8 +84,10 @@ class _Search:
     def _unsettled(self) -> np.ndarray:
         """Which parts a search could still improve."""
         unproved, network = self.achieved < self.bounds * (1 - 1e-14), self.reduced.network
+        if self.goal.only_who:
+            return unproved & ~(self.hurried & (self.achieved > 0))
         if not self.everyone:
-            return unproved & ~(self.hurried & (self.achieved > 0) & self.goal.only_who)
+            return unproved
         refuted = np.bincount(network, self.bounds < self.sizes, self.request.networks)
         return unproved & (refuted[network] == 0)
 

@@ -29,7 +29,7 @@ _SEARCH_TIME = 0.94  # of the time left after the bound; the rest raises the gai
 _SECONDS_A_USER = 2e-5  # roughly, for a round at effort 1 on a large part
 _ANNEALING_PROGRESS = 0.15  # of the bar for each kind of colouring, in a round with growth
 # Restarts run where the bound allows this share of the weight. They get these shares of growth's
-# work: at the default effort enough for one descent, and more when there is time to spare.
+# work: enough for one descent, and more at a higher effort or once growth stalls.
 _NEARLY_ALL, _RESTARTS = 0.9, (0.08, 0.4)
 _EXACT_WORK = 4e8  # rough nanoseconds at effort 1: several times what the other stages take
 _EXACT_USERS, _EXACT_USERS_AT_RANK_ONE = 300, 3000  # on larger parts it would never finish
@@ -113,7 +113,7 @@ class _Stages:
             self._run_ordinary(stream, budget)
 
     def _run_ordinary(self, stream: Streams, budget: Budget) -> None:
-        part = self.part
+        part, first_weight = self.part, self.part.weight
         work = affordable_work(part, budget.effort) if Stage.GROWTH in self.stages else 0
         is_local = Stage.LOCAL_COLORING in self.stages
         annealing = _ANNEALING_PROGRESS if work else 0.5 if is_local else 1.0
@@ -131,7 +131,8 @@ class _Stages:
             with budget.share(progress=1.0) as share:
                 grow(part, work, self.everyone, stream(2), share)
         if self.restarts and work and self._is_open(budget):
-            fraction = _RESTARTS[bool(budget.timed or budget.effort > 1)]
+            has_spare = part.weight == first_weight if budget.timed else budget.effort > 1
+            fraction = _RESTARTS[bool(has_spare)]
             restart(part, fraction * work, self.everyone, stream(4), budget)
         if self.is_exact and (effort := self._exact_effort(budget)) > 0 and self._is_open(budget):
             self.exact.run(_EXACT_WORK * effort, stream(5), budget)
