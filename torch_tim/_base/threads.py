@@ -35,7 +35,7 @@ def in_parallel(task: Callable[[int], None], count: int, halt: Callable[[], None
                 halt()
 
     # Daemons, unlike an executor's threads, do not hold up the exit while they compile.
-    size = min(count, torch.get_num_threads())
+    size = min(count, available())
     threads = [threading.Thread(target=work, daemon=True) for _ in range(size)]
     try:
         for thread in threads:
@@ -59,6 +59,6 @@ def in_chunks(
         if count:
             task(0, count)
         return
-    share = -(-count // (_CHUNKS_A_THREAD * torch.get_num_threads()))
+    share = -(-count // (_CHUNKS_A_THREAD * available()))
     size = max(1, min(share, int(_CHUNK_SECONDS / seconds_each)))
     in_parallel(lambda i: task(i * size, min(count, (i + 1) * size)), -(-count // size), halt)

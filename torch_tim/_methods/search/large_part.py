@@ -99,18 +99,14 @@ class _Stages:
         return budget.effort - (not (budget.timed or self.everyone or is_near))
 
     def run(self, stream: Streams, budget: Budget) -> None:
-        part = self.part
-        if Stage.LOCAL_COLORING in self.stages and self.bath:
-            _serve_in_plane(part)
-        if self.bath and self._is_open(budget):
-            options = (
-                Stage.LOCAL_COLORING in self.stages,
-                Stage.GROWTH in self.stages,
-                self.everyone,
-            )
-            search_huge(part, self.bath, *options, stream, budget)
-        elif not self.bath:
+        if self.bath is None:
             self._run_ordinary(stream, budget)
+            return
+        aligns, grows = Stage.LOCAL_COLORING in self.stages, Stage.GROWTH in self.stages
+        if aligns:
+            _serve_in_plane(self.part)
+        if self._is_open(budget):
+            search_huge(self.part, self.bath, aligns, grows, self.everyone, stream, budget)
 
     def _run_ordinary(self, stream: Streams, budget: Budget) -> None:
         part, first_weight = self.part, self.part.weight
