@@ -71,45 +71,75 @@ def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray, r
         store(out, 0, at, fma(splat(b), load(y, 0, at), first))
 
 
-# The next two take the square's rows `LANES` at a time, in registers. Rows past its last meet the
-# zeros that pad the tall matrix.
+# The next two take the square's rows `LANES` at a time, in registers. Their helpers are inlined
+# with a constant `depth`, so that a last group of fewer rows costs less.
+
+
+@inlined
+def _add_rows(
+    out: np.ndarray, tall: np.ndarray, square: np.ndarray, k: int, column: int, depth: int
+) -> None:
+    a, b = load(square, k, column), load(square, k + min(1, depth - 1), column)
+    c, d = load(square, k + min(2, depth - 1), column), load(square, k + depth - 1, column)
+    for row in range(len(out)):
+        total = fma(splat_at(tall, row, k), a, load(out, row, column))
+        if depth > 1:
+            total = fma(splat_at(tall, row, k + 1), b, total)
+        if depth > 2:
+            total = fma(splat_at(tall, row, k + 2), c, total)
+        if depth > 3:
+            total = fma(splat_at(tall, row, k + 3), d, total)
+        store(out, row, column, total)
 
 
 @inner
 def add_product(out: np.ndarray, tall: np.ndarray, square: np.ndarray) -> None:
     """`out += tall @ square`."""
-    last = len(square) - 1
     for column in range(0, out.shape[1], LANES):
         for k in range(0, len(square), LANES):
-            a, b = load(square, k, column), load(square, min(k + 1, last), column)
-            c, d = load(square, min(k + 2, last), column), load(square, min(k + 3, last), column)
-            for row in range(len(out)):
-                total = fma(splat_at(tall, row, k), a, load(out, row, column))
-                total = fma(splat_at(tall, row, k + 1), b, total)
-                total = fma(splat_at(tall, row, k + 2), c, total)
-                store(out, row, column, fma(splat_at(tall, row, k + 3), d, total))
+            if len(square) - k > 3:
+                _add_rows(out, tall, square, k, column, 4)
+            elif len(square) - k == 3:
+                _add_rows(out, tall, square, k, column, 3)
+            elif len(square) - k == 2:
+                _add_rows(out, tall, square, k, column, 2)
+            else:
+                _add_rows(out, tall, square, k, column, 1)
+
+
+@inlined
+def _cross_rows(
+    square: np.ndarray, left: np.ndarray, right: np.ndarray, k: int, column: int, depth: int
+) -> None:
+    a = b = c = d = splat(0.0)
+    for row in range(len(left)):
+        lanes = load(right, row, column)
+        a = fma(splat_at(left, row, k), lanes, a)
+        b = fma(splat_at(left, row, k + 1), lanes, b)
+        c = fma(splat_at(left, row, k + 2), lanes, c)
+        d = fma(splat_at(left, row, k + 3), lanes, d)
+    store(square, k, column, a)
+    if depth > 1:
+        store(square, k + 1, column, b)
+    if depth > 2:
+        store(square, k + 2, column, c)
+    if depth > 3:
+        store(square, k + 3, column, d)
 
 
 @inner
 def cross(square: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
     """`square = left.T @ right`."""
-    last = len(square) - 1
     for column in range(0, square.shape[1], LANES):
         for k in range(0, len(square), LANES):
-            a = b = c = d = splat(0.0)
-            for row in range(len(left)):
-                lanes = load(right, row, column)
-                a, b = (
-                    fma(splat_at(left, row, k), lanes, a),
-                    fma(splat_at(left, row, k + 1), lanes, b),
-                )
-                c = fma(splat_at(left, row, k + 2), lanes, c)
-                d = fma(splat_at(left, row, k + 3), lanes, d)
-            # Backward, so that the last row ends up with its own sum.
-            store(square, min(k + 3, last), column, d)
-            store(square, min(k + 2, last), column, c)
-            store(square, min(k + 1, last), column, b)
-            store(square, k, column, a)
+            if len(square) - k > 3:
+                _cross_rows(square, left, right, k, column, 4)
+            elif len(square) - k == 3:
+                _cross_rows(square, left, right, k, column, 3)
+            elif len(square) - k == 2:
+                _cross_rows(square, left, right, k, column, 2)
+            else:
+                _cross_rows(square, left, right, k, column, 1)
 
 
 @inner

@@ -55,6 +55,13 @@ def _mu(model: Quotient) -> float:
 
 
 @inner
+def _shares_products(model: Quotient) -> bool:
+    """Whether the ridge runs over the same rows as the metric, and so can join its products."""
+    sizes = model.entries.sizes
+    return model.geometry == QUOTIENT and sizes[ROWS] == 2 * sizes[DIAGONAL]
+
+
+@inner
 def loss(model: Quotient, point: np.ndarray) -> float:
     squares, sizes = model.squares, model.entries.sizes
     total = entry_loss(model.entries, model.scales, model.costs, point)
@@ -107,22 +114,26 @@ def _raise(model: Quotient, covector: np.ndarray, squares: int, out: np.ndarray)
 def _linearize(model: Quotient) -> None:
     vectors, squares, sizes = model.vectors, model.squares, model.entries.sizes
     point, gradient, lifted = vectors[POINT], vectors[GRADIENT], vectors[_RIEMANNIAN_GRADIENT]
-    height = sizes[ROWS] // 2
+    height, rank, shares = sizes[ROWS] // 2, squares.shape[1], _shares_products(model)
     entry_gradient(model.entries, model.scales, model.costs, point, gradient)
     for side in range(2):
-        cross(squares[_GRAM + side], _side(point, side, height), _side(point, side, height))
+        gram, ridge = squares[_GRAM + side], squares[_RIDGE + side]
+        cross(gram, _side(point, side, height), _side(point, side, height))
         if model.costs.ridge != 0:
-            ridge = squares[_RIDGE + side]
-            cross(ridge, _users(point, side, sizes), _users(point, side, sizes))
-            _symmetrize(ridge, _mu(model))
+            if not shares:
+                cross(ridge, _users(point, side, sizes), _users(point, side, sizes))
+            combine(ridge, _mu(model), gram if shares else ridge, 0.0, gram, rank)
             add_product(_users(gradient, 1 - side, sizes), _users(point, 1 - side, sizes), ridge)
     _invert_grams(squares)
     if model.geometry == QUOTIENT:
         _damp(squares)
         _raise(model, gradient, _INVERSE, lifted)
         for side in range(2):
-            cross(squares[_DRIFT + side], _side(lifted, side, height), _side(point, side, height))
-            _symmetrize(squares[_DRIFT + side], 1.0)
+            drift = squares[_DRIFT + side]
+            cross(drift, _side(lifted, side, height), _side(point, side, height))
+            _symmetrize(drift, 1.0)
+            if shares and model.costs.ridge != 0:
+                combine(drift, 1.0, drift, 1.0, squares[_RIDGE + side], rank)
 
 
 @inner
@@ -130,19 +141,22 @@ def _curve(model: Quotient, direction: np.ndarray, out: np.ndarray) -> None:
     vectors, squares, sizes = model.vectors, model.squares, model.entries.sizes
     point, lifted, height = vectors[POINT], vectors[_RIEMANNIAN_GRADIENT], sizes[ROWS] // 2
     first, second = squares[_FIRST], squares[_SECOND]
+    has_ridge, shares, mu = model.costs.ridge != 0, _shares_products(model), _mu(model)
     entry_hessian(model.entries, point, direction, out)
     for side in range(2):
         other = 1 - side
-        if model.costs.ridge != 0:
+        if has_ridge and not shares:
             users = _users(out, side, sizes)
             cross(first, _users(direction, other, sizes), _users(point, other, sizes))
-            _symmetrize(first, 2 * _mu(model))
+            _symmetrize(first, 2 * mu)
             add_product(users, _users(direction, side, sizes), squares[_RIDGE + other])
             add_product(users, _users(point, side, sizes), first)
         if model.geometry == QUOTIENT:  # the Levi-Civita connection
             rows = _side(out, side, height)
             cross(first, _side(direction, other, height), _side(point, other, height))
             cross(second, _side(direction, other, height), _side(lifted, other, height))
+            if has_ridge and shares:
+                combine(second, 1.0, second, -2 * mu, first, len(first))
             _symmetrize(first, -1.0)
             _symmetrize(second, -1.0)
             add_product(rows, _side(direction, side, height), squares[_DRIFT + other])
