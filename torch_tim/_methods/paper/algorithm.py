@@ -11,7 +11,7 @@ from ..._bounds.upper import BOUND_TIME, upper_bounds
 from ..._losses import AdmissionObjective
 from ..._problem.request import Request
 from ..._topology import Topology, flat
-from .completion import ITERATIONS, TOLERANCE, FeasibilityTest
+from .completion import ITERATIONS, TOLERANCE, FeasibilityTest, only
 from .orthogonal import orthogonal_scheme, places
 
 _ORDERING_TIME = 0.5  # of a time limit; the rest is for the bisection, which is what admits anyone
@@ -46,8 +46,8 @@ def stage_one(
 ) -> Tensor:
     """Score each user by its diagonal entry at a minimum of the sparsity-inducing objective."""
     scores = torch.zeros_like(topology.present, dtype=torch.float64)
-    crowded = topology.present.sum(-1) > test.rank
-    networks = topology[crowded]
+    crowded = (topology.present.sum(-1) > test.rank).nonzero()[:, 0]
+    networks = only(topology, crowded)
     start = test.random_start(networks, 0)
     point = test.solver.minimize(objective, start, networks, ITERATIONS, TOLERANCE, budget)
     U, V = point.chunk(2, -2)
@@ -67,10 +67,11 @@ def bisect(
     while (high - low > 1).any() and not budget.spent:
         size = (low + high) // 2
         members = ((size > low) & (size <= most)).nonzero()[:, 0]
-        prefixes = topology[members].restrict(place[members] < size[members, None])
         with budget.share(progress=1 / halvings) as share:
-            passed, vectors = test(prefixes, users[members], 1, share)
-        scheme[:, members[passed]] = vectors[:, passed]
-        low[members[passed]] = size[members[passed]]
+            if len(members):
+                prefixes = only(topology, members).restrict(place[members] < size[members, None])
+                passed, vectors = test(prefixes, users[members], 1, share)
+                fitting = members[passed]
+                scheme[:, fitting], low[fitting] = vectors[:, passed], size[fitting]
         high = torch.where(size > low, size, high)
     return scheme

@@ -30,6 +30,11 @@ def _unit_vectors(point: Tensor, present: Tensor) -> Tensor:
     return torch.nn.functional.normalize(factors, dim=-1, eps=1e-300) * present.unsqueeze(-1)
 
 
+def only(topology: Topology, members: Tensor) -> Topology:
+    """These members, given in rising order. Often that is all of them, which need no copy."""
+    return topology if len(members) == len(topology) else topology[members]
+
+
 class FeasibilityTest:
     def __init__(self, request: Request, check: str, backend: str | None) -> None:
         self.request, self.rank = request, request.rank
@@ -39,8 +44,8 @@ class FeasibilityTest:
     def random_start(self, topology: Topology, draw: int) -> Tensor:
         """One Gaussian point for all networks. A user's rows do not depend on how many follow."""
         rows = self.request.stream(draw).standard_normal((topology.users, 2, self.rank))
-        point = torch.from_numpy(rows).transpose(0, 1).flatten(0, 1).to(topology.device)
-        return point.expand(len(topology), -1, -1)
+        sides = torch.from_numpy(rows).transpose(0, 1).to(topology.device)
+        return (sides * topology.present[:, None, :, None]).flatten(1, 2)
 
     def __call__(
         self, subsets: Topology, users: Tensor, tries: int, budget: Budget
@@ -52,7 +57,7 @@ class FeasibilityTest:
             members = (~passed).nonzero()[:, 0]
             if not len(members) or budget.spent:
                 break
-            left = subsets[members]
+            left = only(subsets, members)
             start = self.random_start(left, draw)
             with budget.share() as share:
                 if self.check == "exact":
@@ -77,7 +82,7 @@ class FeasibilityTest:
         loss, threshold = LRMCLoss(), _RESIDUAL**2 * users.double()
         point = self.solver.minimize(loss, start, subsets, ITERATIONS, TOLERANCE, budget, threshold)
         kept = (loss(point, subsets) <= threshold).nonzero()[:, 0]
-        return kept, self._finish(point[kept], subsets[kept], budget)
+        return kept, self._finish(point[kept], only(subsets, kept), budget)
 
     def _exact(self, point: Tensor, subsets: Topology, budget: Budget) -> tuple[Tensor, Tensor]:
         for ridge in _RIDGES:
@@ -86,7 +91,9 @@ class FeasibilityTest:
             )
         hopeful = LRMCLoss()(point, subsets) <= _HOPEFUL_LOSS * subsets.present.sum(-1)
         kept = hopeful.nonzero()[:, 0]
-        subsets = subsets[kept]
+        if not len(kept):
+            return kept, point.new_zeros((2, 0, subsets.users, self.rank))
+        subsets = only(subsets, kept)
         decoders, precoders = vectors = self._finish(point[kept], subsets, budget)
         found = verify(subsets, precoders, decoders, self.request.min_gain)
         exact = found.verified & (found.leakage <= EXACT_LEAKAGE)

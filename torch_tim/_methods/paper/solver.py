@@ -21,7 +21,7 @@ from ..._manifold import FixedRankQuotient
 from ..._optimizer import RiemannianTrustRegion
 from ..._optimizer.records import Settings
 from ..._optimizer.termination import NO_AUDIT, RUNNING, fresh_table
-from ..._topology import Topology
+from ..._topology import Topology, remembered
 
 _MAX_INNER = 500  # products a step; more would solve large networks' steps better, and slower
 _RADIUS_A_RANK = 10.0  # the trust region's cap, which is about the norm of a random start
@@ -39,7 +39,8 @@ class _Problem:
     ) -> Tensor:
         costs, count = costs_of(self.loss), len(start)
         assert costs is not None
-        model = CompiledLoss(networks_of(topology, (count,)), costs, QUOTIENT, start.shape)
+        networks = remembered(topology, "networks", lambda: networks_of(topology, (count,)))
+        model = CompiledLoss(networks, costs, QUOTIENT, start.shape)
         model.batch.points[...] = start.cpu().numpy()
         rounding = torch.finfo(torch.float64).eps
         settings = Settings(rounding, self.tolerance, self.max_radius / 8, self.max_radius)
@@ -96,12 +97,11 @@ class Solver:
     ) -> Tensor:
         """Minimize for a flat batch of networks. One also stops once its loss is at `target`.
 
-        The caller tests the points itself, so no verdict on them is awaited.
+        The caller tests the points itself, so no verdict on them is awaited. Rows of `start` for
+        padding must be zero; they then stay so, and take no part.
         """
         if target is None:
             target = start.new_full((len(start),), -math.inf)
-        # Zero rows for padding stay zero, and so take no part.
-        start = start * topology.present.repeat(1, 2).unsqueeze(-1)
         if not len(start):
             return start
         rank = start.shape[-1]
