@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import torch
 
-_THREAD_START = 5e-4  # seconds; less work than this is done by the caller
+_THREAD_START = 1.5e-3  # seconds; less work than this is done by the caller
 _CHUNK_SECONDS = 0.05  # longer chunks cost fewer calls, and report and stop later
 _CHUNKS_A_THREAD = 4  # more even out chunks of unequal cost, for more calls
 
