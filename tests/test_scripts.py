@@ -2,6 +2,7 @@
 
 import benchmark
 import compare_methods
+import compare_versions
 import fair_scheduling
 import learn_weights
 import learned_ordering
@@ -42,6 +43,11 @@ def test_sum_rate(tmp_path):
 def test_compare_methods(capsys):
     compare_methods.main(["eight_users_sparse", "--time-limit", "0.1"])
     assert "| 6.29 | 6.29 | 6.29 |" in capsys.readouterr().out
+
+
+def test_compare_versions(capsys, pytestconfig):
+    compare_versions.main([str(pytestconfig.rootpath), "--quick"])
+    assert "| 8 users, rank 3, ten in turn |" in capsys.readouterr().out
 
 
 def test_benchmark(capsys):
