@@ -171,10 +171,15 @@ class _Frame:
         return inverse_u @ self.U.mT / 2, self.V @ inverse_v / 2
 
     @cached_property
-    def _gradient_terms(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    def _connection(self) -> list[tuple[Tensor, Tensor, Tensor]]:
+        """For each factor, what `curve` multiplies by. Joined, as small products cost by count."""
         assert self.residual is not None
-        grad_u, grad_v = self._raise(self.residual)
-        return grad_u, grad_v, _sym(grad_u.mT @ self.U), _sym(grad_v.mT @ self.V)
+        grads = self._raise(self.residual)
+        sides = [(x.expand_as(grad), grad) for x, grad in zip((self.U, self.V), grads, strict=True)]
+        return [
+            (_sym(pull.mT @ other), torch.cat([grad, own], -1) / 2, torch.cat([other, pull], -1).mT)
+            for (own, grad), (other, pull) in (sides, sides[::-1])
+        ]
 
     def _raise(self, covector: Tensor) -> tuple[Tensor, Tensor]:
         (top, bottom), (inverse_u, inverse_v) = self._split(covector), self._inverses
@@ -195,12 +200,11 @@ class _Frame:
 
     def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
         """Add the Levi-Civita connection's term to a Euclidean Hessian product."""
-        top, bottom = self._split(vector)
-        grad_u, grad_v, drift_u, drift_v = self._gradient_terms
-        return ehess + _stack(
-            top @ drift_v - grad_u @ _sym(bottom.mT @ self.V) - self.U @ _sym(bottom.mT @ grad_v),
-            bottom @ drift_u - grad_v @ _sym(top.mT @ self.U) - self.V @ _sym(top.mT @ grad_u),
-        )
+        parts, terms = self._split(vector), []
+        for side, (drift, outer, inner) in enumerate(self._connection):
+            squares = (inner @ parts[1 - side]).unflatten(-2, (2, -1))
+            terms.append(parts[side] @ drift - outer @ (squares + squares.mT).flatten(-3, -2))
+        return ehess + _stack(*terms)
 
 
 class _TrustRegionFrame(_Frame):
