@@ -118,6 +118,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         sparse_file.truncate(33_001**2)
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1 2\n" * 2**22) * 129)
     (tmp_path / "many.gr").write_text("p td 100 1000000000\n1 2\n")
+    (tmp_path / "many.net").write_text("*Vertices 9000000\n")
     book = openpyxl.Workbook()
     book.active.cell(1, 16_000, 1)
     for _ in range(2100):
@@ -138,6 +139,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
         "bytes of text other than an edge list": "tim.load_topology('long.json')",
         "cells in a sheet": "tim.load_topology('wide.xlsx')",
+        "users and links in a Pajek file": "tim.load_topology('many.net')",
         "bytes in a file": "tim.load_topology('huge.csv')",
     }
     assert cases.keys() == LIMITS.keys()

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 import numpy as np
@@ -25,21 +25,20 @@ def parsing(kind: str) -> Iterator[None]:
 
 def npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     header = np.lib.format
-    first = header.read_magic(stream) == (1, 0)
-    shape, _, dtype = (header.read_array_header_1_0 if first else header.read_array_header_2_0)(
-        stream
-    )
+    is_first = header.read_magic(stream) == (1, 0)
+    read = header.read_array_header_1_0 if is_first else header.read_array_header_2_0
+    shape, _, dtype = read(stream)
     return shape, dtype
 
 
-def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
-    """The array in a stream of `size` bytes."""
+def read_npy(stream: IO[bytes], size: Callable[[], int]) -> np.ndarray:
+    """The array in a stream of `size()` bytes, which is asked only if the header passes."""
     shape, dtype = npy_header(stream)
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded")
-    if within_limit("entries in a dense matrix", math.prod(shape)) * dtype.itemsize > size:
-        raise ValueError(f"its header claims shape {shape}, but it is cut short at {size} bytes")
-    within_limit("bytes in a file", math.prod(shape) * dtype.itemsize)
+    entries = within_limit("entries in a dense matrix", math.prod(shape))
+    if within_limit("bytes in a file", entries * dtype.itemsize) > size():
+        raise ValueError(f"its header claims shape {shape}, but it is cut short at {size()} bytes")
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -51,12 +50,15 @@ class Archive:
         self._zip = zipfile.ZipFile(stream)
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
 
+    def _open(self, name: str) -> IO[bytes]:
+        if name not in self.names:
+            raise ValueError(f"it has no array {name!r}")
+        return self._zip.open(f"{name}.npy")
+
     def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
-        with self._zip.open(f"{name}.npy") as stream:
+        with self._open(name) as stream:
             return npy_header(stream)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self.names:
-            raise ValueError(f"it has no array {name!r}")
-        with self._zip.open(f"{name}.npy") as stream:
-            return read_npy(stream, self._zip.getinfo(f"{name}.npy").file_size)
+        with self._open(name) as stream:
+            return read_npy(stream, lambda: self._zip.getinfo(f"{name}.npy").file_size)

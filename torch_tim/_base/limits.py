@@ -20,6 +20,7 @@ LIMITS = {
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,
     "cells in a sheet": 2**25,
+    "users and links in a Pajek file": 3_000_000,
 }
 
 

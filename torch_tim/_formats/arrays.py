@@ -5,10 +5,9 @@ from typing import Any
 
 import scipy.sparse
 
-from .._base.arrays import Archive, parsing, read_npy
+from .._base.arrays import Archive, npy_header, parsing, read_npy
 from .._results.storage import MARKER, stored_topology
 from .._topology import Topology
-from .._topology.links import check_size
 from .reading import LABELS, Reading, batch_first
 from .source import Source
 
@@ -24,13 +23,15 @@ def with_labels(array: Any, labels: list[Any] | None, matlab: bool, reading: Rea
 def read_single(source: Source, reading: Reading) -> Topology:
     reading.note("a NumPy array")
     with parsing(".npy"), source.open() as stream:
+        reading.check_header(npy_header(stream)[0], matlab=False)
+        stream.seek(0)
         array = read_npy(stream, source.size)
     return with_labels(array, None, False, reading)
 
 
 def read_archive(source: Source, reading: Reading) -> Topology:
     reading.note("a NumPy archive")
-    with source.open(seeks=True) as stream:
+    with source.seekable() as stream:
         with parsing(".npz"):
             archive = Archive(stream)
             if MARKER in archive.names:
@@ -39,12 +40,13 @@ def read_archive(source: Source, reading: Reading) -> Topology:
             names = [x for x in LABELS if x in headers and headers[x][1].kind in "Uiu"]
             labels = archive[names[0]].ravel().tolist() if names else None
             if {"format", "shape", "data"} <= headers.keys():
-                check_size((int(archive["shape"].max()),), math.prod(headers["data"][0]))
+                reading.check_size((int(archive["shape"].max()),), math.prod(headers["data"][0]))
                 stream.seek(0)
                 matrix = scipy.sparse.load_npz(stream)
                 getattr(matrix, "check_format", lambda: None)()
                 return reading.matrix(matrix)
-        name = reading.pick_matrix({x: shape for x, (shape, _) in headers.items()}, headers)
+        shapes = {name: shape for name, (shape, _) in headers.items()}
+        name = reading.pick_matrix(shapes, shapes, matlab=False)
         with parsing(".npz"):
             array = archive[name]
     return with_labels(array, labels, False, reading)

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from .cells import number
+from .cells import is_text, number
 from .headers import TRANSMITTER, VALUE_WORDS, roles, words
 from .reading import Reading
 from .values import ASK_FOR_KIND, ASK_FOR_THRESHOLD
@@ -29,26 +29,28 @@ def _says(name: str, pattern: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch(word) for word in words(name))
 
 
+def _is_value(name: str) -> bool:
+    return bool({*words(name)} & VALUE_WORDS)
+
+
 def _is_aside(name: str) -> bool:
     """What a heading calls an id, a time or a place."""
-    return _says(name, _ASIDE) and not {*words(name)} & VALUE_WORDS
+    return _says(name, _ASIDE) and not _is_value(name)
 
 
 def is_text_column(name: str, head: list[str], *rest: list[str]) -> bool:
     """From the distinct cells of each block. Stray text among numbers does not make it so."""
-    if {*words(name)} & VALUE_WORDS or _says(name, _FLAG):
+    if _is_value(name) or _says(name, _FLAG):
         return False
     if _is_aside(name):
-        return any(number(cell) is None for cells in (head, *rest) for cell in cells)
+        return any(is_text(cell) for cells in (head, *rest) for cell in cells)
     cells = [cell for cell in head if cell] or [cell for cells in rest for cell in cells]
-    return (
-        bool(cells) and "0" not in cells and 2 * sum(number(x) is None for x in cells) >= len(cells)
-    )
+    return "0" not in cells and 2 * sum(map(is_text, cells)) >= len(cells) > 0
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:
-    is_count = len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return bool(is_count) and not {*words(name)} & VALUE_WORDS
+    is_count = len(values) > 2 and values[0] in (0, 1) and (values[1:] == values[:-1] + 1).all()
+    return bool(is_count) and not _is_value(name)
 
 
 def _is_flag(values: np.ndarray) -> bool:
@@ -57,12 +59,8 @@ def _is_flag(values: np.ndarray) -> bool:
 
 def _gain(numeric: dict[str, np.ndarray]) -> list[str]:
     """The candidates for a gain, or else the columns that leave it in doubt."""
-    possible = [
-        name
-        for name in numeric
-        if not {*words(name)} & _ABOUT_A_GAIN and roles(name) != [TRANSMITTER]
-    ]
-    worded = [name for name in possible if {*words(name)} & VALUE_WORDS]
+    possible = [x for x in numeric if not {*words(x)} & _ABOUT_A_GAIN and roles(x) != [TRANSMITTER]]
+    worded = [name for name in possible if _is_value(name)]
     negative = [name for name in possible if np.nanmedian(numeric[name]) < 0]
     flags = [x for x in numeric if _says(x, _FLAG) and _is_flag(numeric[x])]
     chosen = list(dict.fromkeys(worded + negative)) or possible
@@ -75,15 +73,13 @@ def _flag(numeric: dict[str, np.ndarray], weighted: bool) -> list[str]:
     """The columns that could take a link away. Positive numbers of no known meaning cannot."""
     found = [x for x, values in numeric.items() if (values <= 0).any() or _is_flag(values)]
     if not weighted:
-        found += [x for x in numeric if {*words(x)} & VALUE_WORDS and x not in found]
+        found += [x for x in numeric if _is_value(x) and x not in found]
     doubtful = [x for x in found if _says(x, _INVERSE) or not (numeric[x] != 0).any()]
-    known = [x for x in found if _says(x, _FLAG) or {*words(x)} & VALUE_WORDS]
+    known = [x for x in found if _says(x, _FLAG) or _is_value(x)]
     for name in found:
         if not _is_flag(numeric[name]) and (numeric[name] != 1).any():
-            raise ValueError(
-                f"the column {name!r} holds more than 0 and 1; {ASK_FOR_THRESHOLD}; or else "
-                + ASK_FOR_COLUMNS
-            )
+            cause = f"the column {name!r} holds more than 0 and 1"
+            raise ValueError(f"{cause}; {ASK_FOR_THRESHOLD}; or else {ASK_FOR_COLUMNS}")
         if _says(name, _INVERSE) or (name not in known and (name in doubtful or len(numeric) > 1)):
             raise ValueError(f"the column {name!r} could be a flag; {ASK_FOR_COLUMNS}")
     return found

@@ -74,10 +74,9 @@ def _parsed(text: str, table: Table, ends: tuple[int, int], width: int, named: b
     import pandas
 
     mark, sample = table.mark, [row.cells for row in table.rows[-50:]]
-    odd = ("#", ";", '"', "{'") if mark is None else ()
-    if any(x in text for x in odd) or (
-        mark is None and not text.isascii() and _ODD_SPACE.search(text)
-    ):
+    if mark is None and any(x in text for x in ("#", ";", '"', "{'")):
+        return []
+    if mark is None and not text.isascii() and _ODD_SPACE.search(text):
         return []
     data, count = text.encode(), len(sample[-1])
     if not named and _has_padded_number(data):

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import Any
 
+import numpy as np
+
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+|d[+-]\d+)?|inf(?:inity)?)", re.ASCII
 )
@@ -24,6 +26,20 @@ def number(cell: str) -> float | None:
     return float(cell.replace(",", ".").replace("d", "e")) if _NUMBER.fullmatch(cell) else None
 
 
+def numbers_in(text: str) -> np.ndarray:
+    """Of cells between white space. Each distinct one is parsed once."""
+    cells = text.split()
+    known = {cell: None if cell == "-" else number(cell) for cell in dict.fromkeys(cells)}
+    if None in known.values():
+        stray = next(cell for cell in known if known[cell] is None)
+        raise ValueError(f"{stray[:40]!r} is not a number")
+    return np.fromiter(map(known.get, cells), float, len(cells))
+
+
+def is_count(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 19
+
+
 def is_text(cell: str) -> bool:
     return number(cell) is None
 
@@ -38,7 +54,7 @@ def entry(cell: str) -> float | None:
 
 
 def has_words(cells: list[str]) -> bool:
-    return any(entry(cell) is None for cell in cells)
+    return any(entry(cell) is None for cell in set(cells))
 
 
 def folded(label: str) -> str:

@@ -33,7 +33,8 @@ def _check_own_gains(gains_db: np.ndarray, reading: Reading) -> None:
 
 def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Reading) -> list[Any]:
     """A flow a row: the sender, then the receiver, unless a header gives another order."""
-    table = split_table(Text(Source(path), Reading(encoding=reading.encoding)).whole())
+    table = split_table(Text(Source(path), Reading(encoding=reading.encoding)))
+    table = table._replace(rows=table.all_rows())
     if not table.rows:
         raise ValueError("it holds no data")
 
@@ -47,9 +48,7 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
     rows = table.rows[len(titles) * is_title :]
     if not any(key(cell) in nodes for cell in rows[0].cells):
         if (columns := named_ends(rows[0].cells)) is None:
-            raise ValueError(
-                f"line {rows[0].line} names no nodes, nor is it a header such as tx,rx"
-            )
+            raise ValueError(f"line {rows[0].line} names no nodes, nor is it a header like tx,rx")
         unused = [x for i, x in enumerate(rows[0].cells) if x and i not in columns]
         reading.leave_unused("flow column", unused)
         (sender, receiver), rows = columns, rows[1:]
@@ -68,9 +67,7 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
         if unknown := [name for name in names if key(name) not in nodes]:
             raise ValueError(f"line {line} names the node {unknown[0]!r}, which the survey lacks")
         flows.append([nodes[key(name)] for name in names])
-    reading.notes.append(
-        f"flows from {path}, {'sender' if sender < receiver else 'receiver'} first"
-    )
+    reading.note(f"flows from {path}, {'sender' if sender < receiver else 'receiver'} first")
     return flows
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from .._base.arrays import parsing
 from .._base.limits import within_limit
 from .._topology import Topology
-from .._topology.links import check_size
 from .attributes import (
     ASK_FOR_COLUMNS,
     Attributes,
@@ -23,9 +22,11 @@ from .attributes import (
 from .body import Body, Column
 from .cells import number, whole_number
 from .headers import Ends
+from .names import factorize
 from .reading import ASK_FOR_DIRECTION, Reading
 from .rows import Table
 
+Users = tuple[np.ndarray, Any]  # the ends of each link as places, and the labels
 _SIZE = re.compile(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})")
 # Names that `number` might take for one. The others, nearly all of a long list, need no look.
 _NUMBER_LIKE = re.compile(
@@ -37,7 +38,7 @@ def looks_like_user(cell: str) -> bool:
     return number(cell) is None or cell.isdigit() or whole_number(cell) is not None
 
 
-def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, Any]:
+def _numbered(ids: np.ndarray, reading: Reading) -> Users:
     first, last = min(int(ids.min()), 1), int(ids.max())
     users = last - first + 1 if reading.users is None else reading.users
     is_compact = last <= 8 * ids.size
@@ -54,13 +55,11 @@ def _numbered(ids: np.ndarray, reading: Reading) -> tuple[np.ndarray, Any]:
     return np.subtract(ids, first, out=ids), range(first, first + users)
 
 
-def _named(
-    places: np.ndarray, names: list[str], is_told: bool, reading: Reading
-) -> tuple[np.ndarray, Any]:
+def _named(places: np.ndarray, names: list[str], given: list[Any], reading: Reading) -> Users:
     text = "\n".join(name.replace("\n", " ") for name in names)
     suspects = _NUMBER_LIKE.findall(text)
     numbers = {x for x in suspects if x.isdigit() or whole_number(x) is not None}
-    if 0 < 4 * (len(names) - len(numbers)) <= len(names) and not is_told:
+    if 0 < 4 * (len(names) - len(numbers)) <= len(names) and not given:
         stray = next(name for name in names if name not in numbers)
         cause = f"users are numbered, but {stray!r} is no such number"
         raise ValueError(f"{cause}; if it is a name, {ASK_FOR_COLUMNS}")
@@ -71,11 +70,8 @@ def _named(
     if len(set(spellings)) == len(names):
         return places, names
     reading.note("names that differ only in case or spaces are one user")
-    users: dict[str, tuple[int, str]] = {}
-    merged = [
-        users.setdefault(x, (len(users), y))[0] for x, y in zip(spellings, names, strict=True)
-    ]
-    return np.array(merged)[places], [name for _, name in users.values()]
+    merged = factorize(np.array(spellings, object))[0]
+    return merged[places], [names[first] for first in np.unique(merged, return_index=True)[1]]
 
 
 def _from_dictionaries(column: Column, given: list[Any], reading: Reading) -> np.ndarray | None:
@@ -122,31 +118,24 @@ def _has_size_line(body: Body, line: int, reading: Reading) -> bool:
     return True
 
 
-def _heed_remarks(body: Body, remarks: str, reading: Reading) -> None:
+def _heed_remarks(body: Body, remarks: str, is_told: bool, reading: Reading) -> None:
     """SNAP, KONECT and k7 describe the graph above it, and Gephi in a column."""
     texts = {text.lower() for column in body.columns.values() for text in column.texts}
-    kinds = {
-        "undirected" if x == "mutual" else x for x in texts & {"directed", "undirected", "mutual"}
-    }
-    if len(kinds) == 2 and reading.directed is None:
+    has_undirected = bool(texts & {"undirected", "mutual"})
+    if has_undirected and "directed" in texts and reading.directed is None:
         raise ValueError(f"it has both directed and undirected links; {ASK_FOR_DIRECTION}")
     mutual = re.search(r"(?im)(?<!not )\bundirected\b|^%\s*sym\b", remarks)
-    if reading.directed is None and (mutual or "undirected" in kinds):
+    if reading.directed is None and (mutual or has_undirected):
         reading.directed = False
-    if re.search(r"(?im)^%\s*bip\b", remarks) and not (reading.layout or reading.columns):
-        raise ValueError(
-            'it is bipartite, so its columns count different things; see layout="edges"'
-        )
+    if re.search(r"(?im)^%\s*bip\b", remarks) and not is_told:
+        raise ValueError('it is bipartite, so its columns count unlike things; see layout="edges"')
     if size := _SIZE.search(remarks):
         reading.users = within_limit("users", reading.users or int(size[1]))
         if body.ends.shape[1] < int(size[2]):
             raise ValueError(f"it declares {size[2]} edges, but lists {body.ends.shape[1]}")
     nodes = re.search(r'"node_count": *(\d{1,7})\b', remarks)
-    if (
-        nodes
-        and not body.names
-        and body.ends.max(initial=0) - body.ends.min(initial=1) < int(nodes[1])
-    ):
+    span = body.ends.max(initial=0) - body.ends.min(initial=1)
+    if nodes and not body.names and span < int(nodes[1]):
         reading.users = reading.users or int(nodes[1])
 
 
@@ -155,14 +144,13 @@ def read_edges(
 ) -> Topology:
     """There is a heading for each column, if only an empty one."""
     if size := _SIZE.search(table.comments):
-        check_size((int(size[1]),), int(size[2]))
-    body, given = Body(table, ends, len(headings)), list(reading.columns or ())
-    _heed_remarks(body, table.comments, reading)
+        reading.check_size((int(size[1]),), int(size[2]))
+    body, given = Body(table, ends, len(headings)), reading.take_columns()
+    _heed_remarks(body, table.comments, bool(given or reading.layout), reading)
     reading.note(f"an edge list, {'transmitter' if ends[0] < ends[1] else 'receiver'} first")
     if not body.ends.size:
         if reading.users is None:
             raise ValueError("it lists no links; pass users= (--users) for a network without any")
-        reading.columns = None
         return Topology.from_edges([], reading.users)
     is_bare = not (any(headings) or body.columns or reading.layout or given)
     skips = is_bare and ends[0] < ends[1] and _has_size_line(body, table.rows[0].line, reading)
@@ -171,11 +159,9 @@ def read_edges(
         values = _from_dictionaries(body.columns[max(body.columns)], given, reading)
     else:
         values = _values(body, headings, value, bool(given), reading)
-    names, reading.columns = list(body.names), None
+    names = body.names
     if all(headings[i] in names for i in ends):
         raise ValueError(f"its header {headings} comes again further down; remove that line")
     del body  # a long list needs the memory
-    pairs, labels = (
-        _named(pairs, names, bool(given), reading) if names else _numbered(pairs, reading)
-    )
-    return reading.edges(pairs, len(labels), labels, values)
+    pairs, users = _named(pairs, names, given, reading) if names else _numbered(pairs, reading)
+    return reading.edges(pairs, len(users), users, values)

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._base.extras import require
 from .._base.limits import within_limit
 from .._topology import Topology
 from .attributes import from_attributes, of_records
-from .cells import number, typed_labels
+from .cells import number, numbers_in, typed_labels
 from .headers import Ends, named_ends
 from .reading import ASK_FOR_DIRECTION, Reading
 from .source import Text
@@ -21,13 +22,8 @@ from .source import Text
 XML = re.compile(r"\A\s*<(?:\?xml|graphml|gexf|!--)")
 GML = re.compile(r"\A(?:\s|#.*|(?:Creator|Version|comment)\s+(?:\"[^\"]*\"|\S+))*+graph\s*\[")
 PAJEK = re.compile(r"\A(?:\s|%.*|\*network.*)*+\*vertices\s", re.IGNORECASE)
-_DRAWING = {
-    "id",
-    "key",
-    "label",
-    "graphics",
-    "networkx_key",
-}  # attributes that say nothing of links
+_IN_PAJEK = "users and links in a Pajek file"
+_DRAWING = {"id", "key", "label", "graphics", "networkx_key"}  # these say nothing of links
 
 
 def _names(graph: Any) -> dict[Any, Any]:
@@ -50,22 +46,23 @@ def _from_graph(graph: Any, reading: Reading, retypes: bool = False) -> Topology
     names, defaults = _names(graph), graph.graph.get("edge_default")
     if retypes and all(isinstance(name, str) for name in names.values()):
         names = dict(zip(names, typed_labels(list(names.values())), strict=True))
-    graph = require("networkx").relabel_nodes(graph, names).to_directed()
-    topology, edges = Topology(graph), list(graph.edges(data=True))
+    nodes = require("networkx").Graph()
+    nodes.add_nodes_from((names.get(node, node), data) for node, data in graph.nodes(data=True))
+    topology, edges, given = Topology(nodes), list(graph.edges(data=True)), reading.take_columns()
     place = {label: index for index, label in enumerate(topology.labels)}
-    ends = np.array([(place[a], place[b]) for a, b, _ in edges], np.int64).reshape(-1, 2).T
-    given, reading.columns = list(reading.columns or ()), None
-    order = (
-        tuple(given[:2]) if given[:2] in ([0, 1], [1, 0]) else named_ends([*map(str, given[:2])])
-    )
+    ends = np.array([place[names.get(x, x)] for edge in edges for x in edge[:2]], np.int64)
+    ends, first = ends.reshape(-1, 2).T, given[:2]
+    order = tuple(first) if first in ([0, 1], [1, 0]) else named_ends([*map(str, first)])
     if given and order is None:
-        raise ValueError(f"a graph's first two columns are 'source' and 'target', got {given[:2]}")
+        raise ValueError(f"a graph's first two columns are 'source' and 'target', got {first}")
     if order == Ends(1, 0):
         reading.note("but the columns reverse that")
         ends = ends[::-1]
     records = [(defaults if isinstance(defaults, dict) else {}) | data for _, _, data in edges]
     attributes = {name: x for name, x in of_records(records).items() if name not in _DRAWING}
     values = from_attributes(attributes, given, reading)
+    if not graph.is_directed():
+        ends, values = np.hstack([ends, ends[::-1]]), None if values is None else np.tile(values, 2)
     linked = reading.edges(ends, topology.users, topology.labels, values)
     return Topology(linked, positions=topology.positions)
 
@@ -90,9 +87,7 @@ def read_xml(source: Text, reading: Reading) -> Topology:
 def read_gml(source: Text, reading: Reading) -> Topology:
     reading.note("GML")
     text, networkx = source.whole(), require("networkx")
-    text = re.sub(
-        r"(?<=\s)([-+]?\d+)(?=[eE][-+]?\d+[\s\]])", r"\1.0", text
-    )  # NetworkX needs the point
+    text = re.sub(r"(?<=\s)([-+]?\d+)(?=[eE][-+]?\d+[\s\]])", r"\1.0", text)  # NetworkX needs it
     if "multigraph" not in text:  # repeated edges are samples
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
     with parsing("GML"):
@@ -100,43 +95,44 @@ def read_gml(source: Text, reading: Reading) -> Topology:
     return _from_graph(graph, reading, retypes=True)
 
 
-def _pajek_links(kind: str, body: str, users: int) -> tuple[str, list[str]]:
-    """A section as arcs or edges, with weights that NetworkX will not drop."""
-    rows = [line.split() for line in body.split("\n") if line.strip()]
+def _pajek_arcs(kind: str, body: str, users: int) -> Iterator[str]:
+    """A section as arcs, with weights that NetworkX will not drop."""
+    rows: Iterator[Any] = (line[0].split() for line in re.finditer(r"\S.*", body))
     if kind == "matrix":
-        if [len(row) for row in rows] != [users] * users:
+        cells = [numbers_in(" ".join(row)) for row in rows]
+        if [len(row) for row in cells] != [users] * users:
             raise ValueError(f"its *Matrix is not {users} x {users}")
-        cells = ((i, j, x) for i, row in enumerate(rows, 1) for j, x in enumerate(row, 1))
-        kind, rows = "arcs", [[str(i), str(j), x] for i, j, x in cells if number(x) != 0]
-    if kind not in ("arcs", "edges"):
+        rows = ((i, j + 1, x[j]) for i, x in enumerate(cells, 1) for j in np.flatnonzero(x))
+    elif kind not in ("arcs", "edges"):
         raise ValueError(f"its section *{kind.title()} is not *Arcs, *Edges or *Matrix")
-    if odd := next((row[2] for row in rows if row[2:] and number(row[2]) is None), None):
-        raise ValueError(f"the weight {odd[:40]!r} is not a number")
-    return kind, [" ".join([*row[:2], *(str(number(x)) for x in row[2:3])]) for row in rows]
+    for first, second, *more in rows:
+        if (weight := number(str(more[0])) if more else "") is None:
+            raise ValueError(f"the weight {more[0][:40]!r} is not a number")
+        yield f"{first} {second} {weight}"
+        yield from [f"{second} {first} {weight}"] * (kind == "edges")
 
 
 def read_pajek(source: Text, reading: Reading) -> Topology:
-    """NetworkX takes one section of links at a time, and needs every vertex to be listed."""
+    """NetworkX takes one section of links only, and needs every vertex to be listed."""
     reading.note("Pajek")
     text, networkx = re.sub(r"(?im)^\s*(?:%|\*network).*", "", source.whole()), require("networkx")
     _, _, size, listed, *sections = re.split(r"(?m)^[ \t]*\*(\w+)(.*)", text)
     with parsing("Pajek"):
-        users, graph = within_limit("users", int(size)), networkx.MultiDiGraph()
+        users, arcs = within_limit(_IN_PAJEK, int(size)), list[str]()
         lines = {int(line.split()[0]): line for line in listed.split("\n") if line.strip()}
         vertices = [lines.pop(user, f"{user} {user}") for user in range(1, users + 1)]
-        parts = zip(sections[::3], sections[2::3], strict=True) if sections else [("arcs", "")]
-        for kind, body in parts:
-            kind, rows = _pajek_links(kind.lower(), body, users)
-            part = networkx.parse_pajek([f"*vertices {users}", *vertices, f"*{kind}", *rows])
-            if lines or len(part) != users or part.size() < len(rows):
-                raise ValueError(f"its vertices or links are not those of {users} distinct users")
-            graph.add_nodes_from(part.nodes(data=True))
-            graph.add_edges_from(part.to_directed().edges(data=True))
+        for kind, body in zip(sections[::3], sections[2::3], strict=True):
+            for arc in _pajek_arcs(kind.lower(), body, users):
+                arcs.append(arc)
+                within_limit(_IN_PAJEK, users + len(arcs))
+        graph = networkx.parse_pajek([f"*vertices {users}", *vertices, "*arcs", *arcs])
+        if lines or len(graph) != users or graph.size() < len(arcs):
+            raise ValueError(f"its vertices or links are not those of {users} distinct users")
     return _from_graph(graph, reading, retypes=True)
 
 
 def read_node_link(source: Text, reading: Reading) -> Topology:
-    reading.notes.append("node-link JSON")
+    reading.note("node-link JSON")
     text, networkx = source.whole(), require("networkx")
     with parsing("JSON"):
         data = json.loads(text)
@@ -147,9 +143,8 @@ def read_node_link(source: Text, reading: Reading) -> Topology:
     if not isinstance(directed, bool):
         raise ValueError('it has no "directed": true or false; ' + ASK_FOR_DIRECTION)
     with parsing("node-link JSON"):
-        graph = networkx.node_link_graph(
-            data | {"directed": directed, "multigraph": True}, edges=key
-        )
+        data |= {"directed": directed, "multigraph": True}
+        graph = networkx.node_link_graph(data, edges=key)
     if len(graph) != len(data["nodes"]):
         raise ValueError(f"it lists {len(data['nodes'])} nodes, but has {len(graph)} distinct ids")
     return _from_graph(graph, reading)

@@ -23,6 +23,7 @@ _USER = re.compile(
 _GENERIC = re.compile(
     r"(?:node|peer|neighbou?r|observe[rd]|client|station|parent|child|user|device)(?:id|name)?"
 )
+_DIGIT = re.compile(r"\d")
 _ORDINALS = {"first", "second", "start", "end", "left", "right", "one", "two"}
 
 
@@ -67,8 +68,8 @@ def named_ends(cells: list[str]) -> Ends | None:
     """What these cells say, if they head an edge list and name at least one of its ends."""
     found: dict[str, list[int]] = {TRANSMITTER: [], RECEIVER: [], "": []}
     for index, cell in enumerate(cells):
-        said = words(cell)
-        if said and not re.search(r"\d", cell) and not {*said} & (VALUE_WORDS | _NOT_AN_END):
+        said = [] if _DIGIT.search(cell) else words(cell)
+        if said and not {*said} & (VALUE_WORDS | _NOT_AN_END):
             found[_end_role(said)].append(index)
     # Beside `src_mac`, neither `src_port` nor `txpwr` is the user.
     ends = [
@@ -82,7 +83,7 @@ def named_ends(cells: list[str]) -> Ends | None:
 
 def is_generic(cell: str) -> bool:
     """Whether this is a word for any user, and so more likely a heading than a name."""
-    return bool(_GENERIC.fullmatch("".join(words(cell)))) and not re.search(r"\d", cell)
+    return bool(_GENERIC.fullmatch("".join(words(cell)))) and not _DIGIT.search(cell)
 
 
 def is_neutral(cells: list[str]) -> bool:

@@ -1,35 +1,33 @@
 """Lists with a fixed grammar: DIMACS and PACE, Matrix Market, and TOSSIM's gains."""
 
 import re
+from itertools import chain
 
 import numpy as np
 
 from .._base.limits import within_limit
 from .._topology import Topology
-from .._topology.links import check_size
 from .attributes import Attributes, from_attributes
-from .body import Body, Column
+from .body import Body
+from .cells import is_count, numbers_in
 from .edge_list import read_edges
 from .headers import Ends
 from .reading import ASK_FOR_DIRECTION, Reading
 from .rows import Table, split_table
 from .source import Text
 
-PROBLEM = re.compile(
-    r"\A(?:[ \t]*(?:[c#%][^\n]*)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t]+(\d+[ \t].*)", re.I
-)
+PROBLEM = re.compile(r"(?i)\A(?:[ \t]*(?:[c#%].*)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t]+(\d+[ \t].*)")
 BANNER = re.compile(r"\A\s*%%? ?matrixmarket(.*)", re.IGNORECASE)
 TOSSIM = re.compile(r"\A(?:\s|[#%].*|noise[ \t].*)*+gain(?:[ \t]+\d\S*){2}[ \t]+\S", re.IGNORECASE)
-_NOT_AN_EDGE, _NOISE = (re.compile(rf"(?im)^[ \t]*{x}.*") for x in (r"(?:c|n\s)", r"noise\s"))
+_NOT_AN_EDGE = re.compile(r"(?im)^[ \t]*(?:c|n[ \t]).*")
+_NO_WEIGHT = re.compile(r"(?im)^[ \t]*[ea](?:\s+\d+){2}[ \t]+(?:-|0\s)")
 _WEIGHT = re.compile(r"(?im)^([ \t]*[ea](?:[ \t]+\d+){2})[ \t]+[\d.]*[1-9][\d.]*[ \t]*$")
 _NOT_GRAPHS = ("cnf", "wcnf", "hs", "htd", "ocr")  # formulas, hypergraphs and two-sided graphs
 
 
 def _sizes(cells: list[str], count: int) -> list[int]:
-    if len(cells) != count or not all(x.isascii() and x.isdigit() and len(x) < 19 for x in cells):
-        raise ValueError(
-            f"expected its size as {count} whole numbers, got {' '.join(cells)[:40]!r}"
-        )
+    if len(cells) != count or not all(map(is_count, cells)):
+        raise ValueError(f"expected a size of {count} whole numbers, got {' '.join(cells)[:40]!r}")
     return [int(cell) for cell in cells]
 
 
@@ -46,6 +44,14 @@ def _entries(table: Table, skip: int, users: int) -> Body:
     return body
 
 
+def _count_pairs(ends: np.ndarray, users: int) -> tuple[int, int]:
+    """Of two distinct users: how many pairs are listed, and how many of those both ways."""
+    keys = 2 * (ends.min(0) * users + ends.max(0)) + (ends[0] < ends[1])
+    keys = np.sort(keys[ends[0] != ends[1]])
+    pairs, arcs = (len(x[:1]) + np.count_nonzero(x[1:] != x[:-1]) for x in (keys // 2, keys))
+    return int(pairs), int(arcs - pairs)
+
+
 def read_dimacs(text: Text, reading: Reading) -> Topology:
     """PACE's graphs are the same, without a letter before each pair."""
     problem = PROBLEM.match(text.head)
@@ -53,61 +59,48 @@ def read_dimacs(text: Text, reading: Reading) -> Topology:
     if problem[1].lower() in _NOT_GRAPHS:
         raise ValueError(f"it is a DIMACS or PACE problem of the kind {problem[1]!r}, not a graph")
     users, declared = _sizes(problem[2].split(), 2)
-    check_size((users,), declared)
-    head, rest = text.head, text.rest
-    is_weighted = _WEIGHT.search(head) and not re.search(
-        r"(?im)^[ \t]*[ea](?:\s+\d+){2}[ \t]+(?:-|0\s)", head
-    )
-    if is_weighted and not reading.has_gains:
+    reading.check_size((users,), declared)
+    if _WEIGHT.search(text.head) and not (_NO_WEIGHT.search(text.head) or reading.has_gains):
         reading.note("positive weights are left unused")
-        head, rest = _WEIGHT.sub(r"\1", head), rest and (_WEIGHT.sub(r"\1", x) for x in rest)
-    table = split_table(head, rest, spaced=True).without(_NOT_AN_EDGE)
+        text.edit(lambda block: _WEIGHT.sub(r"\1", block))
+    if re.search(r"(?im)^[ \t]*n\s", text.head):
+        reading.note("the lines on nodes are left unused")
+    table = split_table(text.edit(lambda block: _NOT_AN_EDGE.sub("", block)), spaced=True)
     table = table._replace(rows=table.rows[1:])
     skip = int(bool(table.rows) and not table.rows[0].cells[0].isdigit())
     body = _entries(table, skip, users)
     kinds = {x.lower() for x in body.columns.pop(0).texts} if skip else set()
     if kinds - {"e", "a"}:
         raise ValueError(f"{min(kinds - {'e', 'a'})[:40]!r} does not start a DIMACS line")
-    first, second = body.ends
-    pairs = np.unique((first * users + second)[first != second])
-    two_way = int(np.isin(pairs, pairs % max(users, 1) * users + pairs // max(users, 1)).sum())
-    if declared not in (len(first), len(pairs) - two_way // 2):
-        raise ValueError(f"its header declares {declared} edges, but it lists {len(first)}")
+    pairs, two_way = _count_pairs(body.ends, users)
+    if declared not in (listed := body.ends.shape[1], pairs):
+        raise ValueError(f"its header declares {declared} edges, but it lists {listed}")
     if reading.directed is None:
-        if ("a" not in kinds and 0 < two_way < len(pairs)) or len(kinds) == 2:
-            raise ValueError(
-                "some pairs are listed both ways and some one way, so it may be directed; "
-                + ASK_FOR_DIRECTION
-            )
+        if ("a" not in kinds and 0 < two_way < pairs) or len(kinds) == 2:
+            cause = "some pairs are listed both ways and some one way, so it may be directed"
+            raise ValueError(f"{cause}; {ASK_FOR_DIRECTION}")
         reading.directed = "a" in kinds
     reading.note(("DIMACS" if skip else "PACE") + ", transmitter first" * reading.directed)
-    if re.search(r"(?im)^[ \t]*n\s", text.head):
-        reading.note("the lines on nodes are left unused")
-    given, reading.columns = list(reading.columns or ()), None
-    if given not in ([], [skip, skip + 1], [0, 1]):
-        raise ValueError(
-            f"its columns are fixed; only columns=[0, 1] leaves out weights, got {given}"
-        )
+    if (given := reading.take_columns()) not in ([], [skip, skip + 1], [0, 1]):
+        raise ValueError(f"its columns are fixed; columns=[0, 1] leaves out weights, got {given}")
     weights: Attributes = {"weight": body.columns[skip + 2].numbers()} if body.columns else {}
     values = from_attributes(weights, given, reading)
     return reading.edges(body.ends, users, range(1, users + 1), values)
 
 
-def _array(table: Table, users: int, symmetry: str) -> np.ndarray:
+def _array(table: Table, text: Text, users: int, symmetry: str) -> np.ndarray:
     """Matrix Market lists columns, and of a symmetric matrix only the lower triangle."""
     within_limit("entries in a dense matrix", users**2)
-    rows, column, start = table.all_rows(), Column(), int(symmetry == "skew-symmetric")
-    cells = np.array([cell for row in rows for cell in row.cells], object)
-    column.add([row.line for row in rows for _ in row.cells], cells)
+    text.check_size()
+    head, start = [cell for row in table.rows for cell in row.cells], symmetry == "skew-symmetric"
+    values = np.concatenate([numbers_in(" ".join(head)), *map(numbers_in, text.rest or ())])
     count = users**2 if symmetry == "general" else users * (users + 1) // 2 - start * users
-    if len(cells) != count:
-        raise ValueError(
-            f"its Matrix Market header calls for {count} values, but it has {len(cells)}"
-        )
+    if len(values) != count:
+        raise ValueError(f"its Matrix Market header calls for {count} values, not {len(values)}")
     if symmetry == "general":
-        return column.numbers().reshape(users, users).T
-    matrix, upper = np.zeros((users, users)), np.triu_indices(users, start)
-    matrix[upper[::-1]], matrix[upper] = column.numbers(), (1 - 2 * start) * column.numbers()
+        return values.reshape(users, users).T
+    matrix, upper = np.zeros((users, users)), ~np.tri(users, k=start - 1, dtype=bool)
+    matrix.T[upper], matrix[upper] = values, -values if start else values
     return matrix
 
 
@@ -115,38 +108,30 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
     reading.note("Matrix Market")
     banner = text.head.lower().partition("market")[2].partition("\n")[0]
     grammar = r"\s*matrix\s+(coordinate|array)\s+(real|double|(?:unsigned-)?integer|pattern)\s+"
-    if not (
-        said := re.fullmatch(grammar + r"(general|symmetric|skew-symmetric|hermitian)\s*", banner)
-    ):
+    grammar += r"(general|symmetric|skew-symmetric|hermitian)\s*"
+    if not (said := re.fullmatch(grammar, banner)):
         raise ValueError(f"its Matrix Market banner is not that of a real matrix: {banner[:60]!r}")
-    (layout, field, symmetry), table = said.groups(), split_table(text.head, text.rest, spaced=True)
+    (layout, field, symmetry), table = said.groups(), split_table(text, spaced=True)
     first = table.rows[0].cells if table.rows else []
     remark = re.findall(r"(?m)^%+[ \t]*(\d+[ \t]+\d+[ \t]+\d+)[ \t]*$", table.comments)
-    # Some collections comment the size out.
-    if (
-        remark
-        and layout == "coordinate"
-        and not (len(first) == 3 and first[:2] == remark[-1].split()[:2])
-    ):
-        first = remark[-1].split()
+    commented = remark[-1].split() if remark and layout == "coordinate" else None
+    if commented and not (len(first) == 3 and first[:2] == commented[:2]):
+        first = commented  # as some collections give the size
     else:
         table = table._replace(rows=table.rows[1:])
     users, columns, *count = _sizes(first, 2 + (layout == "coordinate"))
-    check_size((max(users, columns),), sum(count))
+    reading.check_size((max(users, columns),), sum(count))
     if users != columns:
         raise ValueError(f"the matrix has {users} rows but {columns} columns, so it is not square")
     if layout == "array":
-        return reading.matrix(_array(table, users, symmetry))
+        return reading.matrix(_array(table, text, users, symmetry))
     body = _entries(table, 0, users)
     if body.ends.shape[1] != count[0] or (count[0] and not body.columns and field != "pattern"):
         found = f"{body.ends.shape[1]} of {2 + len(body.columns)} numbers"
-        raise ValueError(
-            f"its Matrix Market header declares {count[0]} {field} entries, but it has {found}"
-        )
+        raise ValueError(f"its Matrix Market header has {count[0]} {field} entries, not {found}")
     ends, values = body.ends[::-1], body.columns[2].numbers() if body.columns else None
     if field == "pattern" and values is not None:
-        given, reading.columns = list(reading.columns or ())[:2], None
-        values = from_attributes({"weight": values}, given, reading)
+        values = from_attributes({"weight": values}, reading.take_columns()[:2], reading)
     if symmetry != "general":
         ends, sign = np.hstack([ends, ends[::-1]]), -1 if symmetry == "skew-symmetric" else 1
         values = None if values is None else np.append(values, sign * values)
@@ -160,10 +145,9 @@ def read_tossim(text: Text, reading: Reading) -> Topology:
     def checked(block: str) -> str:
         if stray := re.search(r"(?im)^[ \t]*(?!gain\s|noise\s|[#%])\S.*", block):
             raise ValueError(f"{stray[0][:40]!r} is neither a gain nor noise")
-        return block
+        return re.sub(r"(?im)^[ \t]*noise\b.*", "", block)
 
-    rest = text.rest and map(checked, text.rest)
-    table = split_table(checked(text.head), rest, spaced=True).without(_NOISE)
+    table = split_table(text.edit(checked), spaced=True)
     if reading.columns not in (None, [1, 2, 3]):
         raise ValueError(f"its columns are fixed as [1, 2, 3], got {reading.columns}")
     return read_edges(table, ["kind", "tx", "rx", "gain"], Ends(1, 2), 3, reading)
@@ -172,11 +156,7 @@ def read_tossim(text: Text, reading: Reading) -> Topology:
 def looks_like_metis(table: Table, suffix: str) -> bool:
     """The size, then each user's neighbours on a line."""
     cells = [row.cells for row in table.rows]
-    if (
-        len(cells) < 3
-        or not 2 <= len(cells[0]) <= 4
-        or not all(x.isascii() and x.isdigit() and len(x) < 19 for row in cells for x in row)
-    ):
+    if len(cells) < 3 or not 2 <= len(cells[0]) <= 4 or not all(map(is_count, chain(*cells))):
         return False
     (users, links, *form), lists = map(int, cells[0]), cells[1:]
     if len({len(row) for row in cells}) > 1:

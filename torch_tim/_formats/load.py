@@ -57,12 +57,10 @@ def _read_text(text: Text, reading: Reading) -> Topology:
     for pattern, read in _TEXT_FORMATS:
         if pattern.search(text.head):
             return read(text, reading)
-    table = split_table(text.head, text.rest)
+    table = split_table(text)
     is_told = reading.layout or reading.columns
     if not is_told and listings.looks_like_metis(table, text.source.suffix):
-        raise ValueError(
-            f"it looks like a METIS graph, {_CONVERT}; or else pass layout= (--layout)"
-        )
+        raise ValueError(f"it looks like a METIS graph, {_CONVERT}; or pass layout= (--layout)")
     return read_table(table, reading)
 
 
@@ -74,16 +72,13 @@ def _parse(source: Source, reading: Reading) -> Topology:
     if start.startswith(b"\x93NUMPY"):
         return arrays.read_single(source, reading)
     if start.startswith(b"PK\x03\x04"):
-        with parsing(".npz or a workbook"), source.open(seeks=True) as stream:
+        with parsing(".npz or a workbook"), source.seekable() as stream:
             is_workbook = any("xl/workbook" in name for name in zipfile.ZipFile(stream).namelist())
         is_workbook = is_workbook or source.suffix in (".xlsx", ".xlsm")
         return (read_workbook if is_workbook else arrays.read_archive)(source, reading)
     is_hdf5 = start.startswith((_HDF5, b"MATLAB 7.3")) or start[512:520] == _HDF5
-    if (
-        is_hdf5
-        or start.startswith(b"MATLAB 5")
-        or (source.suffix == ".mat" and b"\0\0" in start[:4])
-    ):
+    is_version_4 = source.suffix == ".mat" and b"\0\0" in start[:4]
+    if is_hdf5 or is_version_4 or start.startswith(b"MATLAB 5"):
         return read_mat(source, reading, is_hdf5)
     return _read_text(Text(source, reading), reading)
 
@@ -91,9 +86,8 @@ def _parse(source: Source, reading: Reading) -> Topology:
 def _mutual(topology: Topology) -> Topology:
     links = links_of(topology)
     ends = torch.cat([links.edge_index, links.edge_index.flip(0)], 1)
-    return Topology(
-        links._replace(edge_index=canonical(ends[0], ends[1], topology.present.numel()))
-    )
+    ends = canonical(ends[0], ends[1], math.prod(links.shape))
+    return Topology(links._replace(edge_index=ends))
 
 
 def _is_one_way(topology: Topology, reading: Reading) -> bool:
@@ -170,10 +164,8 @@ def load_topology(
         notes: a list that gets how the file was understood, and what was left unused. That also
             goes to the logger `torch_tim`, as information.
     """
-    form = variable, layout, encoding, transpose
-    reading = Reading(
-        users, directed, threshold_db, margin_db, *form, columns, values, missing, combine
-    )
+    options = users, directed, threshold_db, margin_db, variable, layout, encoding, transpose
+    reading = Reading(*options, columns, values, missing, combine)
     topology = read_file(path, reading)
     tell(path, reading, notes)
     return topology

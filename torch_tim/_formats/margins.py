@@ -1,6 +1,6 @@
 """What surrounds a table's data: empty columns, titles above it and remarks beside it."""
 
-from .cells import entry, has_words, is_text
+from .cells import has_words, is_text
 from .reading import Reading
 from .rows import Row, filled_width, usual_width
 
@@ -24,13 +24,8 @@ def _without_remarks(rows: list[Row], reading: Reading) -> list[Row]:
     if last < 3 or not all(has_words(x[last:]) and not has_words(x[1:last]) for x in body):
         return rows
     labelled = all(has_words(cells[:1]) for cells in body)
-    reading.notes.append(f"the last column holds {'remarks' if labelled else 'the labels'}")
-    moved = [
-        Row(line, cells[last : last + (not labelled)] + cells[:last])
-        if len(cells) > last
-        else Row(line, cells)
-        for line, cells in rows
-    ]
+    reading.note(f"the last column holds {'remarks' if labelled else 'the labels'}")
+    moved = [Row(line, cells[last : last + (not labelled)] + cells[:last]) for line, cells in rows]
     return [row for row in moved if any(row.cells)]
 
 
@@ -43,11 +38,7 @@ def _is_title(cells: list[str], below: list[Row]) -> bool:
     if any(has_words(row.cells[1:]) for row in below[-2:]):
         # Among names, a row that names a user is damaged data.
         return misshapen and not any(filled[0] in row.cells for row in below[:1000])
-    if (
-        len(filled) > 1
-        and len(cells) >= width - 1
-        and all(entry(x) is not None for x in filled[1:])
-    ):
+    if len(filled) > 1 and len(cells) >= width - 1 and not has_words(filled[1:]):
         return False
     # A header is text too, but only the last of several rows of text can be one.
     return misshapen or (width > 2 and all(map(is_text, below[0].cells[1:][-2:] or [""])))

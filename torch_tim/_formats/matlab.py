@@ -3,9 +3,10 @@
 import contextlib
 import io
 import math
+import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
@@ -16,7 +17,6 @@ from .._base.extras import require
 from .._base.isolation import isolated
 from .._base.limits import within_limit
 from .._topology import Topology
-from .._topology.links import check_size
 from .arrays import with_labels
 from .reading import LABELS, Reading
 from .source import Source
@@ -27,22 +27,27 @@ _SECONDS, _BYTES_A_SECOND = 10, 2**15  # for a parser; a byte may expand a thous
 Found = tuple[Any, list[Any] | None]  # the array and its labels
 
 
-def _elements(stream: Any, size: int) -> Iterator[tuple[bytes, int, int, bool]]:
-    """For each variable: a file of its first bytes alone, its span, and if it is compressed."""
+class _Element(NamedTuple):
+    alone: bytes  # a file of this variable's first bytes
+    start: int
+    end: int
+    is_compressed: bool
+
+
+def _elements(stream: Any, size: int) -> Iterator[_Element]:
     header, end = stream.read(128), 128
-    order: Literal["little", "big"] = "little" if header[126:] == b"IM" else "big"
     while end < size:
         stream.seek(end)
         first = stream.read(2**12)
-        start, end = end + 8, end + 8 + int.from_bytes(first[4:8], order)
-        yield (
-            header + first[: end - start + 8],
-            start,
-            end,
-            int.from_bytes(first[:4], order) == _COMPRESSED,
-        )
+        tag, length = _two_words(header, first.ljust(8, b"\xff"))
+        start, end = end + 8, end + 8 + length
+        yield _Element(header + first[: length + 8], start, end, tag == _COMPRESSED)
     if end != size:  # SciPy would skip the variable
         raise ValueError("it is cut short")
+
+
+def _two_words(header: bytes, data: bytes) -> tuple[int, ...]:
+    return struct.unpack_from("<2I" if header[126:128] == b"IM" else ">2I", data)
 
 
 def _check_whole(stream: Any, start: int, end: int) -> None:
@@ -56,22 +61,19 @@ def _check_whole(stream: Any, start: int, end: int) -> None:
         raise ValueError("a variable is damaged")
 
 
-def _variables(source: Source, stream: Any) -> list[tuple[str, tuple[int, ...], str]]:
+def _variable(element: _Element) -> tuple[str, tuple[int, ...], str]:
     """One at a time, as `whosmat` gives up on a MATLAB string or table."""
-    if source.read(6) != b"MATLAB":  # version 4
-        return scipy.io.whosmat(stream)
-    variables: list[Any] = []
-    for alone, start, end, is_compressed in list(_elements(stream, source.size)):
-        listed = [(f"object at byte {start}", (), "opaque")]
-        with contextlib.suppress(TypeError):
-            listed = scipy.io.whosmat(io.BytesIO(alone))[:1]
-        flags = zlib.decompressobj().decompress(alone[136:], 32) if is_compressed else alone[128:]
-        if _SPARSE not in flags[16:20:3] and listed[0][2] not in _NOT_NUMERIC:
-            within_limit("entries in a dense matrix", math.prod(listed[0][1]))
-        if is_compressed:
-            _check_whole(stream, start, end)
-        variables += listed
-    return variables
+    alone = element.alone
+    name, shape, kind = f"object at byte {element.start}", (), "opaque"
+    with contextlib.suppress(TypeError):
+        name, shape, kind = scipy.io.whosmat(io.BytesIO(alone))[0]
+    tags = zlib.decompressobj().decompress(alone[136:]) if element.is_compressed else alone[128:]
+    flags, nonzeros = _two_words(alone, tags[16:])
+    if flags % 256 == _SPARSE:
+        within_limit("links", nonzeros)
+    elif kind not in _NOT_NUMERIC:
+        within_limit("entries in a dense matrix", math.prod(shape))
+    return name, shape, kind
 
 
 def _labels(array: np.ndarray) -> list[Any]:
@@ -83,13 +85,17 @@ def _labels(array: np.ndarray) -> list[Any]:
 
 def _version_5(source: Source, stream: Any, reading: Reading) -> Found:
     with parsing("a MATLAB file"):
-        variables = _variables(source, stream)
+        is_version_4 = source.read(6) != b"MATLAB"
+        elements = [] if is_version_4 else list(_elements(stream, source.size()))
+        variables = scipy.io.whosmat(stream) if is_version_4 else list(map(_variable, elements))
     shapes = {name: shape for name, shape, kind in variables if kind not in _NOT_NUMERIC}
     name = reading.pick_matrix(shapes, [x[0] for x in variables])
     kinds = (*_NOT_NUMERIC[2:], "sparse")
     names = [x for x, _, kind in variables if x in LABELS and x != name and kind not in kinds]
     with parsing("a MATLAB file"):
-        check_size(shapes[name][:1])
+        within_limit("users", shapes[name][0])
+        for element in filter(lambda x: x.is_compressed, elements):
+            _check_whole(stream, element.start, element.end)
         stream.seek(0)
         found = scipy.io.loadmat(stream, variable_names=[name, *names])
         getattr(found[name], "check_format", lambda: None)()
@@ -107,6 +113,7 @@ def _hdf5_shape(item: Any) -> tuple[int, ...] | None:
 
 def _hdf5_array(item: Any) -> np.ndarray:
     within_limit("entries in a dense matrix", item.size)
+    within_limit("bytes in a file", item.nbytes)
     return item[()].T  # MATLAB writes by columns
 
 
@@ -114,9 +121,8 @@ def _hdf5_labels(item: Any, file: Any, h5py: Any) -> np.ndarray:
     array = _hdf5_array(item)
     if h5py.check_ref_dtype(item.dtype):
         return np.array([_hdf5_labels(file[x], file, h5py)[0] for x in array.ravel()], object)
-    if item.attrs.get("MATLAB_class") in ("char", b"char") or (
-        item.name.startswith("/#refs#") and item.dtype == "u2"
-    ):
+    is_in_cell = item.name.startswith("/#refs#")
+    if item.attrs.get("MATLAB_class") in ("char", b"char") or (is_in_cell and item.dtype == "u2"):
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in array], object)
     return array.ravel()
 
@@ -132,18 +138,14 @@ def _version_7_3(source: Source, stream: Any, reading: Reading) -> Found:
         raise ValueError("it is HDF5 but not MATLAB's, so rows and columns cannot be told apart")
     name = reading.pick_matrix(shapes, [x for x in items if not x.startswith("#")])
     with parsing("a MATLAB v7.3 file"):
-        item, names = (
-            items[name],
-            [x for x in LABELS if x != name and hasattr(items.get(x), "dtype")],
-        )
+        item = items[name]
+        names = [x for x in LABELS if x != name and hasattr(items.get(x), "dtype")]
         labels = _labels(_hdf5_labels(items[names[0]], file, h5py)) if names else None
         if isinstance(item, h5py.Dataset):
             return _hdf5_array(item), labels
-        check_size(shapes[name][:1])
-        parts: list[Any] = [
-            _hdf5_array(item[x]).ravel() if x in item else [] for x in ("data", "ir", "jc")
-        ]
-        array = scipy.sparse.csc_array(tuple(parts), shapes[name])
+        reading.check_size((max(shapes[name]),), len(item.get("ir", ())))
+        parts = (_hdf5_array(item[x]).ravel() if x in item else () for x in ("data", "ir", "jc"))
+        array = scipy.sparse.csc_array(tuple(map(np.asarray, parts)), shapes[name])
         array.check_format()
         return array, labels
 
@@ -154,9 +156,9 @@ def read_mat(source: Source, reading: Reading, is_hdf5: bool) -> Topology:
         require("h5py")  # once, instead of in every fork
 
     def parse() -> tuple[Found, list[str]]:
-        with source.open(seeks=True) as stream:
+        with source.seekable() as stream:
             return (_version_7_3 if is_hdf5 else _version_5)(source, stream, reading), reading.notes
 
-    found, reading.notes[:] = isolated(parse, _SECONDS + source.size // _BYTES_A_SECOND)
+    found, reading.notes[:] = isolated(parse, _SECONDS + source.size() // _BYTES_A_SECOND)
     reading.variable = None
     return with_labels(*found, True, reading)

@@ -10,7 +10,7 @@ import scipy.sparse
 from .._base.arrays import parsing
 from .._topology import Topology
 from .._topology.links import check_size
-from .cells import number
+from .cells import numbers_in
 from .reading import Reading, batch_first
 from .source import Text
 
@@ -26,18 +26,15 @@ _HARMLESS = re.compile(rf"{_NAME}\s*=\s*[-+.\de]+|\b(?:clear|clc|close)\b(?: all
 
 def _typed_matrix(body: str) -> np.ndarray:
     rows = re.findall(r"\[([^\]]*)\]", body) if "[" in body else re.split(r"[;\n]", body)
-    cells = [fields for row in rows if (fields := row.replace(",", " ").split())]
-    for index, row in enumerate(cells, 1):
-        if len(row) != len(cells[0]):
-            raise ValueError(f"row {index} has {len(row)} values, the first {len(cells[0])}")
-        for cell in row:
-            if number(cell) is None or cell == "-":
-                raise ValueError(f"row {index}: {cell[:40]!r} is not a number")
-    return np.array([[number(cell) for cell in row] for row in cells], float, ndmin=2)
+    found = [numbers_in(cells) for row in rows if (cells := row.replace(",", " ").strip())]
+    for index, row in enumerate(found, 1):
+        if len(row) != len(found[0]):
+            raise ValueError(f"row {index} has {len(row)} values, the first {len(found[0])}")
+    return np.array(found, float, ndmin=2)
 
 
 def read_typed(source: Text, reading: Reading) -> Topology:
-    reading.notes.append("a typed matrix")
+    reading.note("a typed matrix")
     text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", source.whole())
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
     # Any other statement could change the matrix, and none is run.
@@ -77,7 +74,7 @@ def _octave_variable(block: str) -> Any:
 
 
 def read_octave(source: Text, reading: Reading) -> Topology:
-    reading.notes.append("Octave's text format")
+    reading.note("Octave's text format")
     pieces = OCTAVE.split(source.whole())
     names = [name.strip() for name in pieces[1::2]]
     variables = list(zip(names, map(_octave_variable, pieces[2::2]), strict=True))

@@ -24,7 +24,7 @@ from .rows import Row, usual_width
 def _counts_users(cells: list[str]) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ... in some order, and so cannot be a mask."""
     values = sorted(-1.0 if number(cell) is None else number(cell) or 0.0 for cell in cells)
-    return len(cells) > 2 and values[0] in (0, 1) and all(np.diff(values) == 1)
+    return len(cells) > 2 and values[0] in (0, 1) and values[1:] == [x + 1 for x in values[:-1]]
 
 
 def is_header(rows: list[Row]) -> bool:
@@ -62,9 +62,9 @@ def _numbers(rows: list[Row], first: int, width: int, reading: Reading) -> np.nd
     # Without row labels, an empty row would have been dropped and the rest shifted.
     if "" in known and first and not reading.has_gains and 0 not in known.values():
         known[""] = 0.0
-        reading.notes.append("empty cells are no links")
-    values = [[known[cell] for cell in row.cells[first:width]] for row in rows]
-    return np.array(values, float).reshape(len(rows), width - first)
+        reading.note("empty cells are no links")
+    values = (known[cell] for row in rows for cell in row.cells[first:width])
+    return np.fromiter(values, float).reshape(len(rows), width - first)
 
 
 def _column_order(side: list[str], top: list[str]) -> tuple[list[int], list[str]]:
@@ -80,9 +80,8 @@ def _column_order(side: list[str], top: list[str]) -> tuple[list[int], list[str]
         if count > 1:
             raise ValueError(f"two users have the label {label!r}")
     # R and pandas number the rows where only the columns have names.
-    if side in ([str(i + base) for i in range(len(side))] for base in (0, 1)) and all(
-        map(is_text, top)
-    ):
+    is_numbered = side in ([str(i + base) for i in range(len(side))] for base in (0, 1))
+    if is_numbered and all(map(is_text, top)):
         return list(range(len(top))), top
     stray = next((x for x in side if folded(x) not in map(folded, top)), side[0])
     raise ValueError(f"row {stray!r} has no column of that name")
@@ -109,7 +108,7 @@ def _rows_transmit(
 
 
 def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
-    reading.notes.append("a matrix")
+    reading.note("a matrix")
     if rows[0].cells[-1] and all(map(is_unit, rows[0].cells[1:] or ["x"])):
         raise ValueError(f"line {rows[0].line} is a row of units; remove it")
     top, rows = (rows[0].cells, rows[1:]) if is_header(rows) else (None, rows)
@@ -121,11 +120,9 @@ def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
         raise ValueError(f"line {rows[0].line} is a row of units or a second header; remove it")
     width, side = _check_widths(rows), [row.cells[0] for row in rows]
     named = sum(entry(cell) is None for cell in side) > len(side) / 2
-    if top is not None:
-        named = named or (
-            width > len(rows) and (len(top) < width or not top[0] or len(set(side)) == len(side))
-        )
-    elif width == len(rows) + 1:
+    if top is not None and width > len(rows):
+        named = named or len(top) < width or not top[0] or len(set(side)) == len(side)
+    elif top is None and width == len(rows) + 1:
         named = named or _counts_users(side)
     users = width - named
     values = _numbers(rows, int(named), width, reading)
@@ -143,7 +140,7 @@ def read_matrix(rows: list[Row], remarks: str, reading: Reading) -> Topology:
     if top and side:
         order, side = _column_order(side, top)
         if order != sorted(order):
-            reading.notes.append("columns matched to rows by label")
+            reading.note("columns matched to rows by label")
         values = values[:, order]
     labels = side or top
     return reading.matrix(values, labels and typed_labels(labels), rows_transmit)

@@ -35,17 +35,10 @@ class Names:
         """As bytes or as text."""
         if cells.dtype.kind != "S":
             cells = np.array([str(cell).encode() for cell in cells], object)
-        width = (
-            max(map(len, cells), default=0)
-            if cells.dtype == object
-            else np.char.str_len(cells).max()
-        )
-        self._pending.append(
-            cells.astype(f"S{width + 8 - width % 8}" if width <= WIDEST else object)
-        )
-        if sum(map(len, self._pending)) > 2**21 + 2 * len(
-            self._distinct
-        ):  # so that it stays linear
+        lengths = [*map(len, cells), 0] if cells.dtype == object else np.char.str_len(cells)
+        width = np.max(lengths) // 8 * 8 + 8
+        self._pending.append(cells.astype(f"S{width}" if width <= WIDEST + 8 else object))
+        if sum(map(len, self._pending)) > 2**21 + 2 * len(self._distinct):  # to stay linear
             self._merge()
 
     def _merge(self) -> None:

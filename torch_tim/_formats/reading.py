@@ -1,5 +1,6 @@
 """What all readers share: the caller's options, and the step from numbers to links."""
 
+import functools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,10 +12,11 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._topology import Topology
 from .._topology.links import check_gain_rule, check_size
-from .values import COMBINATIONS, KINDS, as_gains_db, check_flags, check_gains_db, combined
+from . import values as _values
 
 LABELS = ("labels", "names")  # variables that name the users
 ASK_FOR_DIRECTION = "pass directed=True (--directed) or directed=False (--undirected)"
+Shapes = dict[str, tuple[int, ...]]
 _NO_OWN_GAINS = "a survey among nodes has none: for that, pass threshold_db= (--threshold-db)"
 
 
@@ -49,27 +51,36 @@ class Reading:
             raise TypeError(f"directed must be True, False or None, got {self.directed!r}")
         if self.has_gains and not self.keeps_values:
             check_gain_rule(self.threshold_db, self.margin_db)
-        arguments.one_of("combine", self.combine, COMBINATIONS)
+        arguments.one_of("combine", self.combine, _values.COMBINATIONS)
         if self.missing is not None:
             self.missing = arguments.finite("missing", self.missing)
-        if self.values is not None and arguments.one_of("values", self.values, KINDS) == "flag":
+        if self.values is not None:
+            arguments.one_of("values", self.values, _values.KINDS)
+        if self.values == "flag":
             if self.has_gains:
                 raise ValueError("flags are no gains, so a threshold, margin or SNR does not apply")
         elif (self.values or self.combine != "max") and not self.has_gains:
-            raise ValueError(
-                "gains need threshold_db= (--threshold-db) or margin_db= (--margin-db)"
-            )
-        if self.columns is not None:
-            if (
-                isinstance(self.columns, str)
-                or not 2 <= len(self.columns) == len({*self.columns}) <= 3
-            ):
-                raise ValueError(
-                    f"columns must be transmitter, receiver and perhaps value, got {self.columns!r}"
-                )
-            self.columns = [
-                x if isinstance(x, str) else arguments.integer("a column", x) for x in self.columns
-            ]
+            raise ValueError(f"gains need {_values.THRESHOLD_OR_MARGIN}")
+        if (given := self.columns) is None:
+            return
+        if isinstance(given, str) or not 2 <= len(given) == len({*given}) <= 3:
+            raise ValueError(f"columns must be transmitter, receiver and any value, got {given!r}")
+        place = functools.partial(arguments.integer, "a column")
+        self.columns = [x if isinstance(x, str) else place(x) for x in given]
+
+    def take_columns(self) -> list[str | int]:
+        given, self.columns = list(self.columns or ()), None
+        return given
+
+    def check_size(self, shape: tuple[int, ...], links: int = 0) -> None:
+        """Call this as soon as a header tells the batch axes and the users."""
+        check_size(shape, links)
+        within_limit("users in a channel", shape[-1] * self.keeps_values)
+
+    def check_header(self, shape: tuple[int, ...], matlab: bool) -> None:
+        """As `check_size`, for the shape of an array in a file."""
+        if _could_be_network(shape):
+            self.check_size(shape[2:] + shape[:1] if _stacks_last(shape, matlab) else shape[:-1])
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -96,14 +107,15 @@ class Reading:
                 f"{kind}s {names} could each be the network; pick one with variable= (--variable)"
             )
         chosen, self.variable = self.variable or next(iter(candidates)), None
-        self.notes.append(f"{kind} {chosen!r}")
+        self.note(f"{kind} {chosen!r}")
         return chosen
 
-    def pick_matrix(self, shapes: dict[str, tuple[int, ...]], variables: Collection[str]) -> str:
+    def pick_matrix(self, shapes: Shapes, variables: Collection[str], matlab: bool = True) -> str:
         """Pick among the numeric ones of these `variables`. A lone one need not look square."""
         square = [name for name, shape in shapes.items() if _could_be_network(shape)]
         name = self.pick(square if len(variables) > 1 else shapes)
         self.leave_unused("variable", [x for x in variables if x not in (name, *LABELS)])
+        self.check_header(shapes[name], matlab)
         return name
 
     def _understood(self, values: np.ndarray, own: np.ndarray) -> np.ndarray:
@@ -112,20 +124,19 @@ class Reading:
             self.note(f"{self.missing:g} means not heard")
             values = np.where(values == self.missing, np.nan if self.has_gains else 0, values)
         if not self.has_gains:
-            check_flags(values[..., ~own])
+            _values.check_flags(values, own)
             return values
         values = values if values.dtype.kind == "f" else values.astype(float)
         if self.values is None:
-            others, owns = (x[np.isfinite(x)] for x in (values[..., ~own], values[..., own]))
-            check_gains_db(
-                others, owns, self.threshold_db, self.keeps_values, self.combine != "max"
-            )
+            finite, averaged = np.isfinite(values), self.combine != "max"
+            others, owns = values[finite & ~own], values[finite & own]
+            _values.check_gains_db(others, owns, self.threshold_db, self.keeps_values, averaged)
         self.note(f"values are {self.values or 'gain_db'}")
         if self.threshold_db is not None:
             self.note(f"links where the gain exceeds {self.threshold_db:g} dB")
         if self.margin_db is not None:
             self.note(f"links within {self.margin_db:g} dB of the receiver's own gain")
-        return as_gains_db(values, self.values)
+        return _values.as_gains_db(values, self.values)
 
     def _least(self, own: np.ndarray, heard: np.ndarray, names: Any) -> Any:
         """What each gain must exceed, given its receiver's own. `heard` is NaN on own links."""
@@ -157,8 +168,8 @@ class Reading:
             raise ValueError(f"an array of shape {shape} is no matrix")
         if shape[-1] != shape[-2]:
             raise ValueError(f"the matrix has {shape[-2]} rows but {shape[-1]} columns")
-        check_size(shape[:-1])
-        self.notes.append(f"rows are {'transmitters' if rows_transmit else 'receivers'}")
+        self.check_size(shape[:-1])
+        self.note(f"rows are {'transmitters' if rows_transmit else 'receivers'}")
         if scipy.sparse.issparse(values):
             entries = values.tocoo()
             return self.edges((entries.col, entries.row), shape[0], labels, entries.data)
@@ -169,10 +180,10 @@ class Reading:
         diagonal, names = np.eye(shape[-1], dtype=bool), labels or range(shape[-1])
         values = self._understood(values, diagonal)
         if self.keeps_values:
-            within_limit("users in a channel", shape[-1])
             self.kept = np.array(values, float)
-        if self.keeps_values or not self.has_gains:
-            return Topology(values != 0 if self.kept is None else np.zeros(shape, bool), labels)
+            return Topology(np.zeros(shape, bool), labels)
+        if not self.has_gains:
+            return Topology(values != 0, labels)
         own, heard = values.diagonal(0, -2, -1)[..., None], np.where(diagonal, np.nan, values)
         return Topology(heard > self._least(own, heard, lambda at: names[at % len(names)]), labels)
 
@@ -181,6 +192,7 @@ class Reading:
     ) -> Topology:
         """From transmitters over receivers, each pair perhaps with a 0/1 flag or a gain."""
         ends = np.asarray(ends)
+        self.check_size((users,))
         if values is None:
             if self.has_gains or self.values or self.missing is not None:
                 raise ValueError("it lists no gains or flags, so options about them do not apply")
@@ -192,12 +204,11 @@ class Reading:
         if self.combine != "max":  # for the largest, any sample that passes will do
             if self.directed is False:
                 ends, values = np.hstack([ends, ends[::-1]]), np.tile(values, 2)
-            pairs, values = combined(
-                ends[0].astype(np.int64) * users + ends[1], values, self.combine
-            )
+            pairs = ends[0].astype(np.int64) * users + ends[1]
+            pairs, values = _values.combined(pairs, values, self.combine)
             ends = np.stack(np.divmod(pairs, users))
         if self.keeps_values:
-            self.kept = np.full((within_limit("users in a channel", users), users), np.nan)
+            self.kept = np.full((users, users), np.nan)
             np.fmax.at(self.kept, (ends[1], ends[0]), values)
             return Topology.from_edges([], users, labels)
         least: Any = self.threshold_db
@@ -214,11 +225,14 @@ def _could_be_network(shape: tuple[int, ...]) -> bool:
     return len(shape) >= 2 and (shape[0] == shape[1] > 1 or shape[-1] == shape[-2] > 1)
 
 
-def batch_first(array: Any, matlab: bool, reading: Reading) -> Any:
+def _stacks_last(shape: tuple[int, ...], matlab: bool) -> bool:
     """Where the shape allows both, MATLAB stacks on the last axis and NumPy on the first."""
+    return shape[0] == shape[1] and (matlab or shape[-1] != shape[-2])
+
+
+def batch_first(array: Any, matlab: bool, reading: Reading) -> Any:
     if array.ndim <= 2:
         return array
-    leading, trailing = array.shape[0] == array.shape[1], array.shape[-1] == array.shape[-2]
-    last = leading and (matlab or not trailing)
-    reading.notes.append(f"a stack along the {'last' if last else 'first'} axis")
+    last = _stacks_last(array.shape, matlab)
+    reading.note(f"a stack along the {'last' if last else 'first'} axis")
     return np.moveaxis(array, (0, 1), (-2, -1)) if last else array

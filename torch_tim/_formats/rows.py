@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .._base.limits import within_limit
 from .cells import is_text
+from .source import Text
 
 _COMMENT = re.compile(r"^[ \t]*(?!#(?:N/A|[A-Z/0]+[!?]))(?:[#%]|//).*", re.MULTILINE)
 _ENCLOSED = re.compile(r'"[^"]*"|\{.*\}')
@@ -51,7 +51,7 @@ def _delimiter(lines: list[str]) -> str | None:
     return None
 
 
-def without_comments(text: str) -> str:
+def _without_comments(text: str) -> str:
     """Spreadsheet errors such as `#N/A` stay. Lines keep their numbers."""
     return _COMMENT.sub("", text) if any(mark in text for mark in ("#", "%", "//")) else text
 
@@ -60,9 +60,8 @@ def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:
     """The rows that are not empty."""
     lines = text.split("\n")
     if mark is None:
-        cells = (
-            [x.strip('"') for x in _SPACED_CELL.findall(line) if x[0] != "#"] for line in lines
-        )
+        found = map(_SPACED_CELL.findall, lines)
+        cells = ([x.strip('"') for x in row if x[0] != "#"] for row in found)
         return [Row(*pair) for pair in enumerate(cells, first_line) if any(pair[1])]
     reader = csv.reader((line + "\n" for line in lines), delimiter=mark, skipinitialspace=True)
     try:
@@ -76,34 +75,31 @@ def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:
 
 
 class Table(NamedTuple):
-    """The rows of a file's head, and the blocks of text that follow them."""
+    """The rows of a file's head, and the text that has the rest."""
 
     rows: list[Row]
     comments: str = ""  # those above the rows
     mark: str | None = None  # between cells; None for white space
-    rest: Iterator[str] | None = None
+    text: Text | None = None
     next_line: int = 0
 
+    @property
+    def rest(self) -> Iterator[str] | None:
+        return self.text.rest if self.text else None
+
     def all_rows(self) -> list[Row]:
-        text, size = [], 0
-        for block in self.rest or ():
-            size = within_limit("bytes of text other than an edge list", size + len(block))
-            text.append(block)
-        return self.rows + split("".join(text), self.mark, self.next_line)
-
-    def without(self, lines: re.Pattern[str]) -> "Table":
-        rows = [row for row in self.rows if not lines.match(" ".join(row.cells))]
-        return self._replace(rows=rows, rest=self.rest and (lines.sub("", x) for x in self.rest))
+        if self.text:
+            self.text.check_size()
+        return self.rows + split("".join(self.rest or ()), self.mark, self.next_line)
 
 
-def split_table(head: str, rest: Iterator[str] | None = None, spaced: bool = False) -> Table:
-    declared = re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', head, re.IGNORECASE)
-    head = head[declared.end() :] if declared else head
-    text = without_comments(head)
-    content = [line for line in text.split("\n") if line.strip()]
+def split_table(text: Text, spaced: bool = False) -> Table:
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text.head, re.IGNORECASE):
+        text.head = text.head[declared.end() :]
+    original, lines = text.head.split("\n"), text.edit(_without_comments).head.split("\n")
+    content = [line for line in lines if line.strip()]
     if not content:
         raise ValueError("it holds no data")
     mark = None if spaced else (declared[1].strip(" ") or None) if declared else _delimiter(content)
-    comments = "\n".join(head.split("\n")[: text.split("\n").index(content[0])]).strip()
-    rest = rest and map(without_comments, rest)
-    return Table(split(text, mark), comments, mark, rest, head.count("\n") + 1)
+    comments = "\n".join(original[: lines.index(content[0])]).strip()
+    return Table(split(text.head, mark), comments, mark, text, len(lines))

@@ -7,12 +7,14 @@ import io
 import itertools
 import os
 import re
+import shutil
 import sys
-from collections.abc import Iterator
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from .._base.arrays import parsing
 from .._base.limits import LIMITS, within_limit
 from .reading import Reading
 
@@ -38,26 +40,38 @@ def _counted(stream: Any) -> Iterator[bytes]:
 
 class Source:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path, self._held, self._gzipped = path, None, False
+        self.path, self._held, self._gzipped, self._expanded = path, None, False, 0
         if path != "-" and os.path.isfile(path):
-            self.size = within_limit("bytes in a file", os.stat(path).st_size)
+            self._stored = within_limit("bytes in a file", os.stat(path).st_size)
         else:  # a pipe can be read only once
             with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else self.open() as stream:
-                self._held = b"".join(_counted(stream))
-            self.size = len(self._held)
-        self.suffix, self._gzipped = Path(path).suffix.lower(), self.read(2) == b"\x1f\x8b"
-        if self._gzipped:
-            self.suffix = (
-                Path(Path(path).stem).suffix.lower() if self.suffix == ".gz" else self.suffix
-            )
-            with parsing("gzip"), self.open() as stream:
-                self.size = sum(map(len, _counted(stream)))
+                (held := io.BytesIO()).writelines(_counted(stream))
+            self._held, self._stored = held.getvalue(), held.tell()
+        self._gzipped = self.read(2) == b"\x1f\x8b"
+        self.suffix = Path(os.fspath(path).lower().removesuffix(".gz" * self._gzipped)).suffix
+
+    def size(self) -> int:
+        """A gzip must expand once for this, so readers look at its header first."""
+        if self._gzipped and not self._expanded:
+            with self.open() as stream:
+                self._expanded = sum(map(len, _counted(stream)))
+        return self._expanded if self._gzipped else self._stored
 
     @contextlib.contextmanager
-    def open(self, seeks: bool = False) -> Iterator[Any]:
+    def open(self) -> Iterator[Any]:
         with Path(self.path).open("rb") if self._held is None else io.BytesIO(self._held) as file:
-            stream = gzip.GzipFile(fileobj=file) if self._gzipped else file
-            yield io.BytesIO(stream.read()) if seeks and self._gzipped else stream
+            try:
+                yield gzip.GzipFile(fileobj=file) if self._gzipped else file
+            except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+                raise ValueError(f"cannot be read as gzip: {error}") from error
+
+    @contextlib.contextmanager
+    def seekable(self) -> Iterator[Any]:
+        with self.open() as stream, tempfile.SpooledTemporaryFile(_BLOCK) as expanded:
+            if self._gzipped and self.size():
+                shutil.copyfileobj(stream, expanded)
+                expanded.seek(0)
+            yield expanded if self._gzipped else stream
 
     def read(self, size: int) -> bytes:
         with self.open() as stream:
@@ -74,9 +88,8 @@ def _marked_encoding(start: bytes) -> str | None:
 def _blocks(source: Source, encoding: str | None) -> Iterator[str]:
     """Whole lines with plain line ends. The first block is the head."""
     with source.open() as stream:
-        text = io.TextIOWrapper(
-            stream, encoding or "utf-8", None if encoding else "surrogateescape"
-        )
+        errors = None if encoding else "surrogateescape"
+        text = io.TextIOWrapper(stream, encoding or "utf-8", errors)
         size, head = _HEAD, ""
         while block := text.read(size) + text.readline(LIMITS[_WHOLE]):
             within_limit(_WHOLE, len(block := head + block))
@@ -105,9 +118,8 @@ def decoded(source: Source, reading: Reading) -> Iterator[str]:
                 has_strays = has_strays or bool(_STRAY.search(block))
                 if has_strays and has_unicode:
                     raise UnicodeError
-                block = (
-                    block.encode(errors="surrogateescape").decode("cp1252") if has_strays else block
-                )
+                if has_strays:
+                    block = block.encode(errors="surrogateescape").decode("cp1252")
             if encoding not in (None, "utf-8") or has_strays:
                 reading.note(f"{encoding or 'cp1252'} text")
             block = block.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
@@ -122,14 +134,27 @@ def decoded(source: Source, reading: Reading) -> Iterator[str]:
 
 
 class Text:
+    """The `head`, and the blocks that follow it as `rest`, which is None if there are none."""
+
     def __init__(self, source: Source, reading: Reading) -> None:
         self.source, blocks = source, decoded(source, reading)
         self.head, second = next(blocks, ""), next(blocks, None)
-        self.rest: Iterator[str] | None = (
-            None if second is None else itertools.chain([second], blocks)
-        )
+
+        def rest(second: str) -> Iterator[str]:
+            source.size()  # refuses a gzip past the limit before its body is kept
+            yield from itertools.chain([second], blocks)
+
+        self.rest: Iterator[str] | None = None if second is None else rest(second)
+
+    def edit(self, change: Callable[[str], str]) -> "Text":
+        self.head, self.rest = change(self.head), self.rest and map(change, self.rest)
+        return self
+
+    def check_size(self) -> None:
+        """For a reader that will hold all of it."""
+        within_limit(_WHOLE, self.source.size())
 
     def whole(self) -> str:
-        within_limit(_WHOLE, self.source.size)
+        self.check_size()
         self.head, self.rest = "".join([self.head, *(self.rest or ())]), None
         return self.head

@@ -22,6 +22,7 @@ from .matrix import is_header, read_matrix
 from .reading import Reading
 from .rows import Row, Table, filled_width, split, usual_width
 
+_MUTUAL = re.compile(r"(?i)(?<!not )(?<!non-)\b(?:symmetric|bidirectional|mutual|undirected)")
 _USUAL = [[TRANSMITTER], [RECEIVER]]
 
 
@@ -34,14 +35,10 @@ def _recurs(cells: list[str], rows: list[Row]) -> bool:
 
 def _ends(cells: list[str], reading: Reading) -> Ends | None:
     """Where these cells are a header that has the caller's headings, or that names the ends."""
-    known, wanted = (
-        [folded(x) for x in cells],
-        [x for x in reading.columns or () if isinstance(x, str)],
-    )
-    if wanted and all(folded(x) in known for x in wanted[:2]):
-        places = [known.index(folded(x)) for x in wanted[:2]]
-        return Ends(places[0], places[-1])
-    return None if wanted else named_ends(cells)
+    if not (wanted := [folded(x) for x in reading.columns or () if isinstance(x, str)][:2]):
+        return named_ends(cells)
+    known = [folded(x) for x in cells]
+    return Ends(known.index(wanted[0]), known.index(wanted[-1])) if {*wanted} <= {*known} else None
 
 
 def _below_header(below: list[Row], reading: Reading) -> list[Row]:
@@ -49,15 +46,10 @@ def _below_header(below: list[Row], reading: Reading) -> list[Row]:
     if len(below) < 2:
         return below
     second, data = below[0].cells, [row.cells for row in below[1:50]]
-    numeric = [
-        i
-        for i in range(len(second))
-        if all(i < len(x) and x[i] and not is_text(x[i]) for x in data)
-    ]
-    headings = [second[i] for i in numeric if second[i] not in ("", "-")]
-    is_heading = all(is_unit(x) or is_text(x) for x in headings) and (
-        headings or {*second} == {"-"}
-    )
+    columns = zip(second, *data, strict=False)
+    above_numbers = [top for top, *cells in columns if all(cells) and not any(map(is_text, cells))]
+    headings = [cell for cell in above_numbers if cell not in ("", "-")]
+    is_heading = all(is_unit(x) or is_text(x) for x in headings) if headings else {*second} == {"-"}
     if not is_heading or not (any(map(is_unit, second)) or len(headings) > 1 or "-" in second):
         return below
     reading.leave_unused("second heading", [cell for cell in second if cell])
@@ -157,14 +149,10 @@ def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
         first, second = headings[left : left + 2]
         is_plain = differ_only_in_order(first, second) or [roles(first), roles(second)] == _USUAL
         hint = hint if is_plain else f"{first}, {second}"
-        reading.note(
-            f"line {line} is a header" + " that gives no direction" * (not reading.columns)
-        )
+        reading.note(f"line {line} is a header{'' if reading.columns else ' without a direction'}")
     is_moot = reading.columns or reading.directed is False or "undirected" in remarks.lower()
     if hint and not is_moot:
-        raise ValueError(
-            f"{hint[:80]!r} leaves it unclear which column transmits; {ASK_FOR_COLUMNS}"
-        )
+        raise ValueError(f"{hint[:80]!r} leaves unclear which column transmits; {ASK_FOR_COLUMNS}")
     ends = Ends(left + is_reversed, left + 1 - is_reversed)
     return headings[:width], ends, table._replace(rows=rows, comments=remarks)
 
@@ -205,9 +193,7 @@ def read_table(table: Table, reading: Reading) -> Topology:
 
 
 def _note_remarks(remarks: str, reading: Reading) -> None:
-    if hint := re.search(
-        r"(?i)(?<!not )(?<!non-)\b(?:symmetric|bidirectional|mutual|undirected)", remarks
-    ):
+    if hint := _MUTUAL.search(remarks):
         reading.mutual_hint = hint[0]
     if remarks.strip():
         reading.note("the text above the table is otherwise left unused")

@@ -3,20 +3,20 @@
 import numpy as np
 
 KINDS, COMBINATIONS = ("flag", "gain_db", "loss_db", "linear"), ("max", "mean", "median")
-ASK_FOR_THRESHOLD = (
-    "if they are gains in dB, pass threshold_db= (--threshold-db) or margin_db= (--margin-db); "
-    "a threshold of 0 keeps every positive weight"
-)
+THRESHOLD_OR_MARGIN = "threshold_db= (--threshold-db) or margin_db= (--margin-db)"
+ASK_FOR_THRESHOLD = f"if they are gains in dB, pass {THRESHOLD_OR_MARGIN}"
+ASK_FOR_THRESHOLD += "; a threshold of 0 keeps every positive weight"
 ASK_FOR_KIND = 'say what they are with values= (--values): "gain_db", "loss_db" or "linear"'
 _GAP_DB = 20  # between a placeholder and the measured values
 _LARGEST_DB, _LEAST_LOSS_DB = 200, 20
 _FLOORS = (-99, -100, -110, -120, -127, -128)  # what radios write for a packet that they lack
 
 
-def check_flags(others: np.ndarray) -> None:
-    if np.isnan(others).any():
+def check_flags(values: np.ndarray, own: np.ndarray) -> None:
+    odd = values[(values != 0) & (values != 1) & ~own]
+    if np.isnan(odd).any():
         raise ValueError(f"some values are missing or NaN; {ASK_FOR_THRESHOLD}")
-    if len(odd := others[(others != 0) & (others != 1)]):
+    if len(odd):
         raise ValueError(f"values such as {odd[0]:g} are not 0 or 1; {ASK_FOR_THRESHOLD}")
 
 
@@ -27,10 +27,8 @@ def _placeholder(others: np.ndarray, threshold_db: float | None, averaged: bool)
     if (high == 0 or (high >= 99 and high % 1 == 0)) and -np.inf < below < -_GAP_DB:
         return high
     counts = averaged or (threshold_db is not None and threshold_db < low)
-    is_common = (
-        low in _FLOORS and low < high and np.count_nonzero(others == low) > 2 + len(others) / 5
-    )
-    return low if counts and (is_common or low <= -_LARGEST_DB < high) else None
+    is_floor = low in _FLOORS and low < high and (others == low).sum() > 2 + len(others) / 5
+    return low if counts and (is_floor or low <= -_LARGEST_DB < high) else None
 
 
 def check_gains_db(
@@ -48,20 +46,15 @@ def check_gains_db(
     if low < 0 or (threshold_db is not None and 0 <= threshold_db <= 1):
         return
     if threshold_db is None:
-        is_linear = (
-            max(high, own.max(initial=0)) > _LARGEST_DB or np.median(others) < 1 or high <= 1
-        )
+        is_linear = own.max(initial=high) > _LARGEST_DB or np.median(others) < 1 or high <= 1
         is_loss = low >= _LEAST_LOSS_DB and len(own) > 0 and np.median(own) < np.median(others)
         misfit = is_linear or is_loss or (strict and own.min(initial=0) >= 0)
     else:
-        misfit = (
-            threshold_db < 0 or high > _LARGEST_DB or (threshold_db >= 50 and low >= _LEAST_LOSS_DB)
-        )
+        is_loss = threshold_db >= 50 and low >= _LEAST_LOSS_DB
+        misfit = threshold_db < 0 or high > _LARGEST_DB or is_loss
     if misfit:
-        raise ValueError(
-            f"its values run from {low:g} to {high:g}, like linear gains, losses or a mask; "
-            + ASK_FOR_KIND
-        )
+        cause = f"its values run from {low:g} to {high:g}, like linear gains, losses or a mask"
+        raise ValueError(f"{cause}; {ASK_FOR_KIND}")
 
 
 def as_gains_db(values: np.ndarray, kind: str | None) -> np.ndarray:

@@ -46,17 +46,13 @@ def _rows(values: Any, formulas: Any, is_stale: bool) -> tuple[list[Row], str]:
 def read_workbook(source: Source, reading: Reading) -> Topology:
     reading.note("a workbook")
     openpyxl = require("openpyxl")
-    with parsing("a workbook"), warnings.catch_warnings(), source.open(seeks=True) as stream:
+    with parsing("a workbook"), warnings.catch_warnings(), source.seekable() as stream:
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
         archive = zipfile.ZipFile(stream)
         within_limit("bytes in a file", sum(item.file_size for item in archive.infolist()))
-        settings = b"".join(
-            archive.read(x) for x in archive.namelist() if x.endswith("/workbook.xml")
-        )
-        is_stale = bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', settings))
-        books = [
-            openpyxl.load_workbook(stream, True, data_only=x).worksheets for x in (True, False)
-        ]
+        settings = [archive.read(x) for x in archive.namelist() if x.endswith("/workbook.xml")]
+        is_stale = any(re.search(rb'fullCalcOnLoad="(?:1|true)"', x) for x in settings)
+        books = [openpyxl.load_workbook(stream, True, data_only=x).worksheets for x in (1, 0)]
         found = {x.title: _rows(x, y, is_stale) for x, y in zip(*books, strict=True)}
     sheets = {name: rows for name, (rows, _) in found.items()}
     # A sheet of notes has a single column.

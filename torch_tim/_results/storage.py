@@ -52,7 +52,7 @@ def stored_topology(archive: Archive, marker: str = MARKER) -> Topology:
     if version != VERSION:
         raise ValueError(f"it has format version {version}, and this release reads up to {VERSION}")
     shape = tuple(archive["shape"].tolist())
-    check_size(shape)
+    check_size(shape, math.prod(archive.header("edge_index")[0]) // 2)
     edges = from_edges(archive["edge_index"], math.prod(shape), limited=False).edge_index
     present = stored_field(archive, "present", shape)
     present = None if present is None else present.bool()
