@@ -4,7 +4,7 @@ import argparse
 import platform
 
 import torch
-from benchmarks import gains, large, proofs, small, stages, training
+from benchmarks import gains, large, limits, proofs, small, stages, training
 
 SECTIONS = {
     "peers": small.peers,
@@ -23,17 +23,19 @@ SECTIONS = {
     "scale": large.scale,
     "reading": large.reading,
     "startup": large.startup,
+    "refusals": limits.refusals,
 }
+ON_REQUEST = {"limits": limits.reached}  # takes an hour, and most of 24 GiB
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS | ON_REQUEST, default=SECTIONS)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
     options = parser.parse_args(argv)
     print(f"{platform.machine()}, {torch.get_num_threads()} threads, torch {torch.__version__}")
     for section in options.only:
-        SECTIONS[section](options.quick)
+        (SECTIONS | ON_REQUEST)[section](options.quick)
 
 
 if __name__ == "__main__":

@@ -82,6 +82,7 @@ def batches(quick: bool) -> None:
     sizes, every = (1, 4) if quick else (1, 16, 256, 4096), torch.get_num_threads()
     tables.heading("Microseconds a network, rank 3", *(f"Batch of {size:,}" for size in sizes))
     for method in ("auto", "paper"):
+        tim.admit(MASKS[: max(sizes)], 3, method)  # compiles
         for threads in sorted({1, every}):
             torch.set_num_threads(threads)
             cells = []
