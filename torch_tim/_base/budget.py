@@ -4,7 +4,7 @@ import contextlib
 import copy
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -132,9 +132,7 @@ class Budget:
         self, *, time: float = 1.0, progress: float = 0.0
     ) -> contextlib.AbstractContextManager["Budget"]:
         """The same effort, with this fraction of the time left and of the whole stretch of bar."""
-        if not (
-            self.timed or self._bar.shown
-        ):  # nothing to divide, and small calls are spared time
+        if not (self.timed or self._bar.shown):  # nothing to divide, which spares small calls
             return contextlib.nullcontext(self)
         return self._lasting(time * self.seconds_left if time < 1 else math.inf, progress)
 
@@ -196,6 +194,16 @@ class Budget:
         """Run `task(stop)` once on each of this job's threads, or on `most`, to share its work."""
         count = min(most, round(self._thread_share * threads.available()))
         threads.in_parallel(lambda _: task(self.stop), max(count, 1), self._alarm.ring)
+
+    def for_each(self, task: Callable[[int, np.ndarray], None], items: Sequence[int]) -> None:
+        """Run `task(item, stop)` for all items, on this job's threads."""
+        waiting = iter(items)
+
+        def work(stop: np.ndarray) -> None:
+            for item in waiting:
+                task(item, stop)
+
+        self.together(work, len(items))
 
     def in_jobs(
         self, task: Callable[[int, "Budget"], None], sizes: np.ndarray, networks: np.ndarray

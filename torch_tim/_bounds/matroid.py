@@ -34,9 +34,7 @@ def _sweep(low: np.ndarray, high: np.ndarray, hears: np.ndarray) -> int:
             one, least_step = base | 1 << user, np.int64(base & ~hears[user] == 0)
             changed |= _narrow(low, high, one, low[base] + least_step, high[base] + 1)
             changed |= _narrow(low, high, base, low[one] - 1, high[one] - least_step)
-            others = outside * (
-                low[base] < high[everyone]
-            )  # a set that spans all has no more to say
+            others = outside * (low[base] < high[everyone])  # a spanning set has no more to say
             while others:
                 other = base | (others & -others)
                 others &= others - 1

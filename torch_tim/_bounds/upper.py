@@ -43,13 +43,11 @@ def bound_small(reduced: Reduced, chosen: np.ndarray, bounds: np.ndarray, budget
 
 def _possible_seeds(part: Part, budget: Budget) -> np.ndarray:
     links, possible = (part.hears, part.heard_by), np.zeros(part.users, bool)
-    starts = iter(range(0, part.users, _SIFTED_USERS))
 
-    def sift(stop: np.ndarray) -> None:
-        for first in starts:
-            sift_seeds(*links, first, part.rank, possible[first : first + _SIFTED_USERS], stop)
+    def sift(first: int, stop: np.ndarray) -> None:
+        sift_seeds(*links, first, part.rank, possible[first : first + _SIFTED_USERS], stop)
 
-    budget.together(sift, part.users // _SIFTED_USERS)
+    budget.for_each(sift, range(0, part.users, _SIFTED_USERS))
     return np.flatnonzero(possible)
 
 
@@ -58,17 +56,18 @@ def bound_large(part: Part, budget: Budget) -> None:
     degree = np.diff(part.hears.indptr) + np.diff(part.heard_by.indptr)
     is_large, links = part.users > _SIFTED_USERS, (part.hears, part.heard_by)
     users = _possible_seeds(part, budget) if is_large else np.arange(part.users)
-    signs, bounds = iter((1, -1)), []
+    bounds = []
 
-    def pack(stop: np.ndarray) -> None:
-        for sign in signs:  # from the fewest links up, and from the most down
-            seeds, left = (
-                users[np.argsort(sign * degree[users], kind="stable")],
-                part.weights.copy(),
-            )
-            bounds.append(pack_triangles(*links, seeds, left, part.rank, stop) + left.sum())
+    def pack(sign: int, stop: np.ndarray) -> None:
+        seeds, left = users[np.argsort(sign * degree[users], kind="stable")], part.weights.copy()
+        bounds.append(pack_triangles(*links, seeds, left, part.rank, stop) + left.sum())
 
-    budget.together(pack, 2) if is_large else pack(budget.stop)
+    signs = 1, -1  # from the fewest links up, and from the most down
+    if is_large:
+        budget.for_each(pack, signs)
+    else:
+        for sign in signs:
+            pack(sign, budget.stop)
     part.lower_bound_to(min(bounds))
     if part.rank == 2 and parallel_sets(part) is None:
         part.bound = min(part.bound, np.sort(part.weights)[1:].sum())

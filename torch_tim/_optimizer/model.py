@@ -73,9 +73,7 @@ class QuadraticModel:
         self.point, self.egrad = self._packed(self.start), self._packed(egrads)
         residual = self._packed([frame.residual for frame in self._frames])
         largest = numbers(residual.abs().amax(1)) if self.dimension else np.zeros(len(residual))
-        self.scale = np.ldexp(
-            0.5, np.maximum(np.frexp(largest)[1], -1000)
-        )  # exact, as a power of 2
+        self.scale = np.ldexp(0.5, np.frexp(largest)[1].clip(-1000))  # exact, as a power of 2
         self._scale = column(self.scale, residual)
         self.residual = residual / self._scale
 

@@ -14,13 +14,12 @@ def align_outsiders(part: Incumbent, colors: np.ndarray, budget: Budget) -> None
     outsiders, links = np.flatnonzero(colors < 0), (part.heard_by, part.hears)
     outsiders = outsiders[np.argsort(-part.weights[outsiders], kind="stable")]
     slots = np.append(1 << np.arange(part.rank) | 1 << part.rank, 0).astype(np.int16)
-    edges, sides = [slots[colors], slots[colors]], iter(range(2))
+    edges = [slots[colors], slots[colors]]
 
-    def add(stop: np.ndarray) -> None:
-        for side in sides:
-            add_differences(links[side], links[1 - side], outsiders, part.rank, edges[side], stop)
+    def add(side: int, stop: np.ndarray) -> None:
+        add_differences(links[side], links[1 - side], outsiders, part.rank, edges[side], stop)
 
-    budget.together(add, 2)
+    budget.for_each(add, range(2))
     side = int(np.argmax([part.weights[x > 0].sum() for x in edges]))
     scheme = np.zeros_like(part.scheme)
     write_vectors(links[side], edges[side], scheme[side], scheme[1 - side])

@@ -50,10 +50,8 @@ class HeatBath:
         starts = np.diff(groups, prepend=-1) > 0
         chunks = np.flatnonzero(starts | (np.diff(indptr // _CHUNK_LINKS) > 0))
         waits = np.maximum.accumulate(starts[chunks] * np.arange(len(chunks)))
-        colors, bounds = (
-            np.zeros(part.users, np.uint8),
-            np.append(chunks, part.users).astype(np.uint32),
-        )
+        colors = np.zeros(part.users, np.uint8)
+        bounds = np.append(chunks, part.users).astype(np.uint32)
         self.bath = Bath(indptr, neighbours, prices, weights, bounds, waits, colors)
 
     def _sweep(
@@ -76,9 +74,8 @@ class HeatBath:
     def colors(self, sweeps: int, rng: np.random.Generator, budget: Budget) -> np.ndarray:
         """A proper colouring, with -1 for those left out."""
         light, heavy = np.quantile(self.bath.weights, [0.1, 0.9])
-        slices = min(
-            sweeps, max(_LEAST_SLICES, int(sweeps * len(self.bath.neighbours) / _LINKS_A_SLICE))
-        )
+        visits = sweeps * len(self.bath.neighbours)
+        slices = min(sweeps, max(_LEAST_SLICES, int(visits / _LINKS_A_SLICE)))
         ends = _HOTTEST * heavy, _COLDEST * max(light, heavy / _WEIGHT_RANGE)
         self.bath.colors[:] = self.part.rank
         degree = max(len(self.bath.neighbours) / self.part.users, _WARM_DEGREE)
