@@ -79,7 +79,7 @@ def mat_mask(path: Path, entries: int) -> None:
 
 
 def _graph(path: Path, size: int, head: str, node: str, middle: str, edge: str, end: str) -> None:
-    users = size // (len(node) + 6 * len(edge) + 52)  # each number gains at most four digits
+    users = size // (len(node) + 6 * len(edge) + 55)  # 13 numbers, of about six digits
     nodes = (node % user for user in range(1, users + 1))
     _write(path, head, nodes, iter([middle]), _pairs(6 * users, users, edge), iter([end]))
 

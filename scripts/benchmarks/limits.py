@@ -31,22 +31,16 @@ FILES = [
     ("Pajek", files.pajek, "users and links in a Pajek file"),
     ("Workbook", files.workbook, "cells in a sheet"),
 ]
-_ADMIT = "assert tim.admit(tim.Topology.random({}, seed=0), {}).verified.all()"
+_ADMIT = "assert tim.admit(tim.Topology.random({}, seed=0), {}, time_limit=30).verified.all()"
+_CHANNEL = "tim.Channel(tim.d2d_layout(n, seed=0).gains, 115)"
+_AT_SINR = f"tim.admit_at_sinr({_CHANNEL}, 3, 15, time_limit=30)"
 CALLS = [
     ("`admit`, ten links a user", _ADMIT.format("n // 10, n", 4), "links"),
     ("`admit`, 8 users each", _ADMIT.format("8, 45, n", 3), "batch size"),
-    ("`admit`, 50 users each", _ADMIT.format("50, 100, n // 50", 3), "users in a batch"),
-    (
-        "`admit` at rank 1,024",
-        _ADMIT.format("n // 1024, n // 256", 1024),
-        "entries in the precoders",
-    ),
+    ("`admit`, 50 users and links each", _ADMIT.format("50, 50, n // 50", 3), "users in a batch"),
+    ("`admit`, rank 1,024", _ADMIT.format("n >> 10, n >> 8", 1024), "entries in the precoders"),
     ("`d2d_layout`", "tim.d2d_layout(n, seed=0)", "users in a layout"),
-    (
-        "`admit_at_sinr`",
-        "tim.admit_at_sinr(tim.Channel(tim.d2d_layout(n, seed=0).gains, 115), 3, 15)",
-        "users in a channel",
-    ),
+    ("`admit_at_sinr`", _AT_SINR, "users in a channel"),
 ]
 MEASURED = """
 import torch_tim as tim
