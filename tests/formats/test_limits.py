@@ -59,6 +59,7 @@ BINARY = [
 TEXT = [
     ("links", b"p td 9 200000000\n"),
     ("links", b"# Nodes: 9 Edges: 200000000\n"),
+    ("links", BANNER + b"coordinate pattern symmetric\n99999 99999 60000000\n"),
     ("users", BANNER + b"coordinate pattern general\n20000000 20000000 1\n"),
     ("entries in a dense matrix", BANNER + b"array real general\n33000 33000\n"),
 ]
@@ -102,6 +103,13 @@ def test_a_header_with_too_many_users_for_a_channel(tmp_path, content):
     (tmp_path / "gains").write_bytes(content)
     with pytest.raises(ValueError, match="users in a channel: 6,000 is past the limit"):
         tim.load_channel(tmp_path / "gains", 100)
+
+
+def test_an_undirected_edge_is_two_links(load, monkeypatch):
+    monkeypatch.setitem(LIMITS, "links", 3)
+    assert load("p td 3 2\n1 2\n2 3\n", directed=True).links == 2
+    with pytest.raises(ValueError, match="links: 4 is past the limit"):
+        load("p td 3 2\n1 2\n2 3\n")
 
 
 def test_pajek_counts_each_direction_of_an_edge(load, monkeypatch):

@@ -120,7 +120,7 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
     else:
         table = table._replace(rows=table.rows[1:])
     users, columns, *count = _sizes(first, 2 + (layout == "coordinate"))
-    reading.check_size((max(users, columns),), sum(count))
+    reading.check_size((max(users, columns),), sum(count) * (1 if symmetry == "general" else 2))
     if users != columns:
         raise ValueError(f"the matrix has {users} rows but {columns} columns, so it is not square")
     if layout == "array":

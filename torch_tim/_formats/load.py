@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import torch
 
 from .._base.arrays import parsing
+from .._base.limits import within_limit
 from .._base.naming import public
 from .._topology import Topology, links_of
 from .._topology.links import canonical
@@ -112,11 +113,12 @@ def read_file(path: str | os.PathLike[str], reading: Reading) -> Topology:
         if is_unclear and _is_one_way(topology, reading):
             hint = f"it says {reading.mutual_hint!r}, but lists no link both ways"
             raise ValueError(f"{hint}; {ASK_FOR_DIRECTION}")
+        if reading.directed is False:
+            reading.note("every link goes both ways")
+            topology = _mutual(topology)
+            within_limit("links", int(topology.links.sum()))
     except ValueError as error:
         raise ValueError(f"{'standard input' if path == '-' else path}: {error}") from error
-    if reading.directed is False:
-        reading.note("every link goes both ways")
-        topology = _mutual(topology)
     if reading.transpose:
         reading.note("then transposed")
     return topology.transpose() if reading.transpose else topology
