@@ -10,11 +10,12 @@ import numpy as np
 import tables
 from compare_methods import REFERENCE
 
+D2D = "[tim.d2d_layout(50, seed=x).topology for x in range(3)]"
 CASES = {
     "8 users, rank 3, ten in turn": ("[tim.Topology(x) for x in masks[:10]]", 3),
     "8 users, rank 3, a batch of 500": ("[tim.Topology(masks)]", 3),
     "8 users, rank 5, a batch of 500": ("[tim.Topology(masks)]", 5),
-    "D2D, 50 users, rank 3": ("[tim.d2d_layout(50, seed=x).topology for x in range(3)]", 3),
+    "D2D, 50 users, rank 3, three in turn": (D2D, 3),
     "Random, 100 users, rank 4": ("[tim.Topology.random(100, 600, seed=0)]", 4),
 }
 # Each version stays loaded and they take turns, so that drift hits both alike.
