@@ -108,6 +108,8 @@ REFUSED = [
     ("40 90.5 95\n91 42 99\n96 98 41\n", {"margin_db": 9}, "losses", {"values": "gain_db"}),
     ("0 -60 -90\n-62 0 -70\n-91 -71 0\n", {"margin_db": 9}, "threshold", {"values": "gain_db"}),
     ("4 5\n2 3\n1 3 4\n1 2 4\n2 3\n", {}, "METIS", None),
+    ("gain,0,1,-60\ngain,1,0,-90\nnoise,0,-105,4\n", AT_80, "TOSSIM", None),
+    ("Lab\ngain 0 1 -60\ngain 1 0 -90\nnoise 0 -105 4\n", AT_80, "TOSSIM", None),
     ("digraph G {\n a -> b;\n}\n", {}, "DOT", None),
     ("FORMAT {\n TYPE SCENARIO;\n}\n", {}, "COST 259", None),
     ("p cnf 3 1\n1 2 0\n", {}, "not a graph", None),

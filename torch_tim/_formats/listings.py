@@ -153,6 +153,12 @@ def read_tossim(text: Text, reading: Reading) -> Topology:
     return read_edges(table, ["kind", "tx", "rx", "gain"], Ends(1, 2), 3, reading)
 
 
+def looks_like_tossim(table: Table) -> bool:
+    """As a spreadsheet saves it, or under a title."""
+    kinds = [row.cells[0].lower() for row in table.rows if len(row.cells) == 4]
+    return kinds.count("gain") > 1 and "noise" in kinds
+
+
 def looks_like_metis(table: Table, suffix: str) -> bool:
     """The size, then each user's neighbours on a line."""
     cells = [row.cells for row in table.rows]

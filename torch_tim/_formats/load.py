@@ -62,6 +62,9 @@ def _read_text(text: Text, reading: Reading) -> Topology:
     is_told = reading.layout or reading.columns
     if not is_told and listings.looks_like_metis(table, text.source.suffix):
         raise ValueError(f"it looks like a METIS graph, {_CONVERT}; or pass layout= (--layout)")
+    if not is_told and listings.looks_like_tossim(table):
+        cure = "keep only its lines on gain and noise, with spaces between unquoted values"
+        raise ValueError(f"it looks like TOSSIM gains; {cure}, or pass layout= (--layout)")
     return read_table(table, reading)
 
 
