@@ -39,12 +39,15 @@ def read_archive(source: Source, reading: Reading) -> Topology:
             headers = {name: archive.header(name) for name in archive.names}
             names = [x for x in LABELS if x in headers and headers[x][1].kind in "Uiu"]
             labels = archive[names[0]].ravel().tolist() if names else None
+            reading.leave_unused("variable", sorted({*LABELS} & {*headers} - {*names[:1]}))
             if {"format", "shape", "data"} <= headers.keys():
                 reading.check_size((int(archive["shape"].max()),), math.prod(headers["data"][0]))
                 stream.seek(0)
                 matrix = scipy.sparse.load_npz(stream)
                 getattr(matrix, "check_format", lambda: None)()
-                return reading.matrix(matrix)
+                return with_labels(matrix, labels, False, reading)
+        if not headers:
+            raise ValueError("it is a zip archive without arrays; unpack the network's file")
         shapes = {name: shape for name, (shape, _) in headers.items()}
         name = reading.pick_matrix(shapes, shapes, matlab=False)
         with parsing(".npz"):

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from .cells import is_text, number
-from .headers import TRANSMITTER, VALUE_WORDS, roles, words
+from .headers import ASIDE, TRANSMITTER, VALUE_WORDS, roles, words
 from .reading import Reading
 from .values import ASK_FOR_KIND, ASK_FOR_THRESHOLD
 
@@ -19,7 +19,7 @@ _INVERSE = re.compile(
     r"no|not|non|un.*|dis.*|block.*|los[st]?|fail.*|drop.*|err.*|per|ber|miss.*|down"
     r"|mutual|bidi.*|sym.*|both|rev.*|direct.*|type|kind|class|group|colou?r"
 )
-_ASIDE = re.compile(r"id|index|key|time.*|date.*|seq.*|channel|freq.*|[xyz]|lat.*|lon.*|unnamed")
+_DESCRIPTION = re.compile(r"label|name|type|kind|colou?r|style")
 _ABOUT_A_GAIN = {"noise", "std", "stddev", "sd", "var", "variance", "count", "antenna", "txpower"}
 _LOSSES = {"loss", "pathloss", "attenuation", "pl"}
 Attributes = dict[str, np.ndarray | None]  # NaN where a link lacks one, and None for text
@@ -35,15 +35,15 @@ def _is_value(name: str) -> bool:
 
 def _is_aside(name: str) -> bool:
     """What a heading calls an id, a time or a place."""
-    return _says(name, _ASIDE) and not _is_value(name)
+    return _says(name, ASIDE) and not _is_value(name)
 
 
 def is_text_column(name: str, head: list[str], *rest: list[str]) -> bool:
     """From the distinct cells of each block. Stray text among numbers does not make it so."""
+    if _is_aside(name) or _says(name, _DESCRIPTION):
+        return any(is_text(cell) for cells in (head, *rest) for cell in cells)
     if _is_value(name) or _says(name, _FLAG):
         return False
-    if _is_aside(name):
-        return any(is_text(cell) for cells in (head, *rest) for cell in cells)
     cells = [cell for cell in head if cell] or [cell for cells in rest for cell in cells]
     return "0" not in cells and 2 * sum(map(is_text, cells)) >= len(cells) > 0
 
@@ -124,15 +124,21 @@ def account(
     reading.leave_unused("column", [x for x in every if x != name])
 
 
-def of_records(records: list[dict[str, object]]) -> Attributes:
-    """The attributes of a graph's edges, by name."""
+def of_records(records: list[dict[str, object]], given: list[str | int]) -> Attributes:
+    """The attributes of a graph's edges, by name. `given` are the caller's columns, if any."""
 
     def value(item: object) -> float | None:
         return float(item) if isinstance(item, int | float) else number(str(item))
 
-    names = dict.fromkeys(name for record in records for name in record)
-    columns = {str(x): [value(record.get(x, "")) for record in records] for x in names}
-    return {name: None if None in cells else np.array(cells) for name, cells in columns.items()}
+    attributes: Attributes = {}
+    for name in dict.fromkeys(name for record in records for name in record):
+        items = [record.get(name, "") for record in records]
+        cells = [value(item) for item in items]
+        attributes[str(name)] = None if None in cells else np.array(cells)
+        if None in cells and not (given or is_text_column(str(name), [*{*map(str, items)}])):
+            stray = str(items[cells.index(None)])[:40]
+            raise ValueError(f"under {name!r}, {stray!r} is not a number; {ASK_FOR_COLUMNS}")
+    return attributes
 
 
 def from_attributes(

@@ -14,6 +14,7 @@ from .names import WIDEST, Names, factorize
 from .rows import Row, Table, split
 
 _ODD_SPACE = re.compile(r"[^\S \t\n]")
+_UNSIGNED_EXPONENT = re.compile(rb"[eE]\d")  # as in an address, such as 12e1
 _FEW = 16  # a column of text with more distinct cells in the head is free text, and is not kept
 Block = tuple[Sequence[int], list[np.ndarray]]  # line numbers, and columns of numbers or text
 
@@ -116,7 +117,8 @@ def _parsed(text: str, table: Table, ends: tuple[int, int], width: int, named: b
             is_sound = first.all() and not last.any()  # neither empty nor cut short
         elif index in ends:
             is_sound = column.dtype.kind in "if" and 0 <= column.min() <= column.max() < 2**53
-            is_sound = is_sound and (column.dtype.kind == "i" or not (column % 1).any())
+            if is_sound and column.dtype.kind == "f":
+                is_sound = not ((column % 1).any() or _UNSIGNED_EXPONENT.search(data))
         elif column.dtype.kind not in "ifb":
             columns[index] = column = frame[index].to_numpy(object, na_value="")
             is_sound = isinstance(column[0], str) and not (mark is None and (column == "").any())

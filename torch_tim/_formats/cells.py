@@ -62,11 +62,16 @@ def folded(label: str) -> str:
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())
 
 
+def is_hexadecimal(cell: str) -> bool:
+    """An address such as `7e41`. Programs write a number's exponent with a sign."""
+    return bool(re.fullmatch(r"\d+[eE]\d+", cell))
+
+
 def whole_number(cell: str) -> int | None:
     """The value of `7` or `7.0`. With a leading zero, as in `007`, it is a name."""
     if cell.isascii() and cell.isdigit():
         return int(cell) if len(cell) < 19 and (cell[0] != "0" or cell == "0") else None
-    value = number(cell) if cell[:1].isdigit() else None
+    value = number(cell) if cell[:1].isdigit() and not is_hexadecimal(cell) else None
     return int(value) if value is not None and value < 2**53 and value.is_integer() else None
 
 

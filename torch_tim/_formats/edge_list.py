@@ -20,7 +20,7 @@ from .attributes import (
     of_records,
 )
 from .body import Body, Column
-from .cells import number, whole_number
+from .cells import is_hexadecimal, number, whole_number
 from .headers import Ends
 from .names import factorize
 from .reading import ASK_FOR_DIRECTION, Reading
@@ -35,7 +35,8 @@ _NUMBER_LIKE = re.compile(
 
 
 def looks_like_user(cell: str) -> bool:
-    return number(cell) is None or cell.isdigit() or whole_number(cell) is not None
+    is_name = number(cell) is None or is_hexadecimal(cell)
+    return is_name or cell.isdigit() or whole_number(cell) is not None
 
 
 def _numbered(ids: np.ndarray, reading: Reading) -> Users:
@@ -59,7 +60,9 @@ def _named(places: np.ndarray, names: list[str], given: list[Any], reading: Read
     text = "\n".join(name.replace("\n", " ") for name in names)
     suspects = _NUMBER_LIKE.findall(text)
     numbers = {x for x in suspects if x.isdigit() or whole_number(x) is not None}
-    if 0 < 4 * (len(names) - len(numbers)) <= len(names) and not given:
+    strays = len(names) - len(numbers)
+    are_all_numbers = strays == sum(map(is_hexadecimal, suspects))
+    if strays and (4 * strays <= len(names) or are_all_numbers) and not given:
         stray = next(name for name in names if name not in numbers)
         cause = f"users are numbered, but {stray!r} is no such number"
         raise ValueError(f"{cause}; if it is a name, {ASK_FOR_COLUMNS}")
@@ -78,7 +81,8 @@ def _from_dictionaries(column: Column, given: list[Any], reading: Reading) -> np
     """The attributes that NetworkX writes after a pair."""
     place = {text: index for index, text in enumerate(sorted(column.texts))}
     with parsing("a list with attributes"):
-        attributes = of_records([dict(ast.literal_eval(text)) for text in place])
+        records = [dict(ast.literal_eval(text)) for text in place]
+    attributes = of_records(records, given)
     rows = column.numbers(place.get).astype(np.intp)
     by_row = {name: None if x is None else x[rows] for name, x in attributes.items()}
     return from_attributes(by_row, given, reading)

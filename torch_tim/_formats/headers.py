@@ -1,4 +1,4 @@
-"""What the words in headers, titles and comments say about direction."""
+"""What the words in headers say about direction."""
 
 import re
 from typing import NamedTuple
@@ -11,11 +11,11 @@ _ROLE_WORDS = {
     RECEIVER: r"(?:rx|dst|dest|receiv|recv|rcv)[a-z]*|(?:target|victim|listener|sink|to)"
     r"(?:s|id|node|mac|addr)?|nach",
 }
-_WEAK_ROLES = {"from", "to", "von", "nach", "source", "sources", "target", "origin", "received"}
 VALUE_WORDS = {"gain", "gains", "db", "dbm", "weight", "value", "power", "rssi", "rsrp", "snr"}
 VALUE_WORDS |= {"rss", "sinr", "loss", "pathloss", "attenuation"}
 _NOT_AN_END = {"x", "y", "z", "lat", "lon", "count", "time", "packets", "antenna", "channel"}
 _NOT_AN_END |= {"txpower", "txpwr", "rxpower", "rxpwr", "pwr"}
+ASIDE = re.compile(r"id|index|key|time.*|date.*|seq.*|channel|freq.*|[xyz]|lat.*|lon.*|unnamed")
 _USER = re.compile(
     r"(?:[tr]x|src|dst|dest|destination|source|target|sender|receiver|transmitter|from|to)"
     r"(?:id|node|user|mac|addr|address|ip|name)*"
@@ -39,13 +39,13 @@ def words(cell: str) -> list[str]:
     )
 
 
-def _role(word: str) -> str | None:
-    return next((role for role, known in _ROLE_WORDS.items() if re.fullmatch(known, word)), None)
+def role(word: str) -> str | None:
+    return next((name for name, known in _ROLE_WORDS.items() if re.fullmatch(known, word)), None)
 
 
 def roles(cell: str) -> list[str]:
     """The roles that a cell names, in order, as in `RX`, `tx_id` or `from/to`."""
-    return list(dict.fromkeys(filter(None, map(_role, words(cell)))))
+    return list(dict.fromkeys(filter(None, map(role, words(cell)))))
 
 
 def without_role(label: str) -> str:
@@ -70,7 +70,8 @@ def named_ends(cells: list[str]) -> Ends | None:
     for index, cell in enumerate(cells):
         said = [] if _DIGIT.search(cell) else words(cell)
         if said and not {*said} & (VALUE_WORDS | _NOT_AN_END):
-            found[_end_role(said)].append(index)
+            end = _end_role(said)
+            found[end] += [index] * bool(end or not ASIDE.fullmatch(said[0]))
     # Beside `src_mac`, neither `src_port` nor `txpwr` is the user.
     ends = [
         [i for i in found[x] if len(found[x]) == 1 or _USER.fullmatch("".join(words(cells[i])))]
@@ -100,26 +101,3 @@ def differ_only_in_order(first: str, second: str) -> bool:
         [x for x in words(cell) if len(x) > 1 and x not in _ORDINALS] for cell in (first, second)
     ]
     return stems[0] == stems[1] and first.lower() + second.lower() != "ba"
-
-
-def order_in(remarks: str) -> tuple[bool, str]:
-    """Whether a line lists the columns as receiver, transmitter; and any that only suggests it."""
-    hints = {TRANSMITTER: "", RECEIVER: ""}
-    for line in remarks.split("\n"):
-        said = [word for word in words(line.rpartition(":")[2]) if word not in ("id", "node")]
-        if [_role(word) for word in said[:2]] == [RECEIVER, TRANSMITTER] and len(said) <= 4:
-            return True, ""
-        named = roles(" ".join(word for word in words(line) if word not in _WEAK_ROLES))
-        if len(named) == 2:
-            hints[named[0]] = line.strip()
-    return False, "" if hints[TRANSMITTER] else hints[RECEIVER]
-
-
-def hints_that_rows_transmit(remarks: str) -> bool:
-    def rows_are(role: str) -> str:
-        return rf"\brows?[^\w,;.]+(?:(?:are|is|s|the)\W+)*(?:{role})"
-
-    sending = "tx|transmitter"
-    pattern = rows_are(sending) + rf"|\b(?:{sending})s?[^\w,;.]+(?:(?:in|as|on|are|the)\W+)*rows?\b"
-    text = remarks.lower()
-    return bool(re.search(pattern, text)) and not re.search(rows_are("rx|receiver"), text)

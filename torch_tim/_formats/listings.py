@@ -1,6 +1,7 @@
 """Lists with a fixed grammar: DIMACS and PACE, Matrix Market, and TOSSIM's gains."""
 
 import re
+from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
@@ -13,6 +14,7 @@ from .cells import is_count, numbers_in
 from .edge_list import read_edges
 from .headers import Ends
 from .reading import ASK_FOR_DIRECTION, Reading
+from .remarks import DIRECTED, check_rows_receive, note_remarks
 from .rows import Table, split_table
 from .source import Text
 
@@ -20,8 +22,8 @@ PROBLEM = re.compile(r"(?i)\A(?:[ \t]*(?:[c#%].*)?\n)*+[ \t]*p[ \t]+([a-z]+)[ \t
 BANNER = re.compile(r"\A\s*%%? ?matrixmarket(.*)", re.IGNORECASE)
 TOSSIM = re.compile(r"\A(?:\s|[#%].*|noise[ \t].*)*+gain(?:[ \t]+\d\S*){2}[ \t]+\S", re.IGNORECASE)
 _NOT_AN_EDGE = re.compile(r"(?im)^[ \t]*(?:c|n[ \t]).*")
-_NO_WEIGHT = re.compile(r"(?im)^[ \t]*[ea](?:\s+\d+){2}[ \t]+(?:-|0\s)")
-_WEIGHT = re.compile(r"(?im)^([ \t]*[ea](?:[ \t]+\d+){2})[ \t]+[\d.]*[1-9][\d.]*[ \t]*$")
+_EDGE = r"(?im)^[ \t]*[ea][ \t]+\d+[ \t]+\d+"
+_WEIGHTED, _UNWEIGHTED = re.compile(_EDGE + r"[ \t]+[^\s#]"), re.compile(_EDGE + r"(?=[ \t]*$)")
 _NOT_GRAPHS = ("cnf", "wcnf", "hs", "htd", "ocr")  # formulas, hypergraphs and two-sided graphs
 
 
@@ -52,6 +54,12 @@ def _count_pairs(ends: np.ndarray, users: int) -> tuple[int, int]:
     return int(pairs), int(arcs - pairs)
 
 
+def _kinds(starts: Iterable[str]) -> set[str]:
+    if others := (kinds := {start.lower() for start in starts}) - {"e", "a"}:
+        raise ValueError(f"{min(others)[:40]!r} does not start a DIMACS line")
+    return kinds
+
+
 def read_dimacs(text: Text, reading: Reading) -> Topology:
     """PACE's graphs are the same, without a letter before each pair."""
     problem = PROBLEM.match(text.head)
@@ -60,18 +68,18 @@ def read_dimacs(text: Text, reading: Reading) -> Topology:
         raise ValueError(f"it is a DIMACS or PACE problem of the kind {problem[1]!r}, not a graph")
     users, declared = _sizes(problem[2].split(), 2)
     reading.check_size((users,), declared)
-    if _WEIGHT.search(text.head) and not (_NO_WEIGHT.search(text.head) or reading.has_gains):
-        reading.note("positive weights are left unused")
-        text.edit(lambda block: _WEIGHT.sub(r"\1", block))
+    if _WEIGHTED.search(text.head) and not reading.has_gains:
+        text.edit(lambda block: _UNWEIGHTED.sub(r"\g<0> 1", block))
+    remarks = "\n".join(re.findall(r"(?im)^[ \t]*[c#%](.*)", text.head))
+    note_remarks(remarks, reading)
     if re.search(r"(?im)^[ \t]*n\s", text.head):
         reading.note("the lines on nodes are left unused")
     table = split_table(text.edit(lambda block: _NOT_AN_EDGE.sub("", block)), spaced=True)
     table = table._replace(rows=table.rows[1:])
     skip = int(bool(table.rows) and not table.rows[0].cells[0].isdigit())
+    _kinds(row.cells[0] for row in table.rows if skip)  # first, as other lines have other widths
     body = _entries(table, skip, users)
-    kinds = {x.lower() for x in body.columns.pop(0).texts} if skip else set()
-    if kinds - {"e", "a"}:
-        raise ValueError(f"{min(kinds - {'e', 'a'})[:40]!r} does not start a DIMACS line")
+    kinds = _kinds(body.columns.pop(0).texts if skip else ())
     pairs, two_way = _count_pairs(body.ends, users)
     if declared not in (listed := body.ends.shape[1], pairs):
         raise ValueError(f"its header declares {declared} edges, but it lists {listed}")
@@ -79,8 +87,12 @@ def read_dimacs(text: Text, reading: Reading) -> Topology:
         if ("a" not in kinds and 0 < two_way < pairs) or len(kinds) == 2:
             cause = "some pairs are listed both ways and some one way, so it may be directed"
             raise ValueError(f"{cause}; {ASK_FOR_DIRECTION}")
-        reading.directed = "a" in kinds
-    reading.note(("DIMACS" if skip else "PACE") + ", transmitter first" * reading.directed)
+        if "a" not in kinds and two_way < pairs and (hint := DIRECTED.search(remarks)):
+            raise ValueError(f"it says {hint[0]!r}, but lists edges; {ASK_FOR_DIRECTION}")
+        if "a" not in kinds or not reading.mutual_hint:  # else the links decide whether to ask
+            reading.directed = "a" in kinds
+    is_directed = reading.directed is not False
+    reading.note(("DIMACS" if skip else "PACE") + ", transmitter first" * is_directed)
     if (given := reading.take_columns()) not in ([], [skip, skip + 1], [0, 1]):
         raise ValueError(f"its columns are fixed; columns=[0, 1] leaves out weights, got {given}")
     weights: Attributes = {"weight": body.columns[skip + 2].numbers()} if body.columns else {}
@@ -115,7 +127,11 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
     first = table.rows[0].cells if table.rows else []
     remark = re.findall(r"(?m)^%+[ \t]*(\d+[ \t]+\d+[ \t]+\d+)[ \t]*$", table.comments)
     commented = remark[-1].split() if remark and layout == "coordinate" else None
-    if commented and not (len(first) == 3 and first[:2] == commented[:2]):
+    # A loop can look like a size, and so can a date in a comment.
+    if len(first) == 3 and commented:
+        is_date = commented[0] != commented[1] and first[0] == first[1]
+        commented = None if is_date or first[:2] == commented[:2] else commented
+    if commented:
         first = commented  # as some collections give the size
     else:
         table = table._replace(rows=table.rows[1:])
@@ -123,6 +139,10 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
     reading.check_size((max(users, columns),), sum(count) * (1 if symmetry == "general" else 2))
     if users != columns:
         raise ValueError(f"the matrix has {users} rows but {columns} columns, so it is not square")
+    if symmetry == "general":
+        remarks = table.comments.partition("\n")[2]
+        check_rows_receive(remarks, reading, is_listed=layout == "coordinate")
+        note_remarks(remarks, reading)
     if layout == "array":
         return reading.matrix(_array(table, text, users, symmetry))
     body = _entries(table, 0, users)
@@ -140,12 +160,12 @@ def read_matrix_market(text: Text, reading: Reading) -> Topology:
 
 
 def read_tossim(text: Text, reading: Reading) -> Topology:
-    reading.note("TOSSIM gains, whose lines on noise are left unused")
+    reading.note("TOSSIM gains, whose lines on noise only name users")
 
     def checked(block: str) -> str:
         if stray := re.search(r"(?im)^[ \t]*(?!gain\s|noise\s|[#%])\S.*", block):
             raise ValueError(f"{stray[0][:40]!r} is neither a gain nor noise")
-        return re.sub(r"(?im)^[ \t]*noise\b.*", "", block)
+        return re.sub(r"(?im)^[ \t]*noise[ \t]+(\S+).*", r"gain \1 \1 nan", block)
 
     table = split_table(text.edit(checked), spaced=True)
     if reading.columns not in (None, [1, 2, 3]):

@@ -14,7 +14,7 @@ from .._base.limits import within_limit
 from .._base.naming import public
 from .._topology import Topology, links_of
 from .._topology.links import canonical
-from . import arrays, graphs, listings, matlab_text
+from . import arrays, graphs, listings, matlab_text, pajek
 from .matlab import read_mat
 from .reading import ASK_FOR_DIRECTION, Reading
 from .rows import split_table
@@ -29,7 +29,7 @@ _TEXT_FORMATS: list[tuple[re.Pattern[str], Callable[[Text, Reading], Topology]]]
     (graphs.XML, graphs.read_xml),
     (re.compile(r"\A\s*\{"), graphs.read_node_link),
     (graphs.GML, graphs.read_gml),
-    (graphs.PAJEK, graphs.read_pajek),
+    (pajek.PAJEK, pajek.read_pajek),
     (matlab_text.OCTAVE, matlab_text.read_octave),
     (listings.PROBLEM, listings.read_dimacs),
     (listings.TOSSIM, listings.read_tossim),

@@ -12,6 +12,7 @@ from .._topology import Topology
 from .._topology.links import check_size
 from .cells import numbers_in
 from .reading import Reading, batch_first
+from .remarks import check_rows_receive, note_remarks
 from .source import Text
 
 _NAME = r"[A-Za-z_][\w.]*"
@@ -21,6 +22,7 @@ _FIRST_VALUE = r"[\s\[]*(?:[-+.\d%]|true|false|nan|inf)"
 TYPED = re.compile(rf"^[ \t]*(?:{_NAME}[ \t]*=[^\[\n]*\[|{_OPENING}){_FIRST_VALUE}", re.I | re.M)
 OCTAVE = re.compile(r"^[#%] name: (.*)\n(?=[#%] type: )", re.MULTILINE)
 _ASSIGNMENT = re.compile(_OPENING + r"((?:[^\[\]]|\[[^\[\]]*\])*+)\]\s*(\.?')?\)?(\.?')?")
+_COMMENT = re.compile(r"(?m)^[ \t]*%\{\s*$(?s:.*?)^[ \t]*%\}\s*$|[%#].*")
 _HARMLESS = re.compile(rf"{_NAME}\s*=\s*[-+.\de]+|\b(?:clear|clc|close)\b(?: all)?|[\s;,]")
 
 
@@ -35,8 +37,10 @@ def _typed_matrix(body: str) -> np.ndarray:
 
 def read_typed(source: Text, reading: Reading) -> Topology:
     reading.note("a typed matrix")
-    text = re.sub(r"(?ms)^\s*%\{\s*$.*?^\s*%\}\s*$", "", source.whole())
-    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
+    remarks = "\n".join(_COMMENT.findall(source.whole()))
+    check_rows_receive(remarks, reading)
+    note_remarks(remarks, reading)
+    text = re.sub(r"\.\.\..*\n", " ", _COMMENT.sub("", source.whole()))
     # Any other statement could change the matrix, and none is run.
     rest = _HARMLESS.sub("", _ASSIGNMENT.sub(";", text))
     if rest:

@@ -11,13 +11,13 @@ from .cells import entry, folded, has_words, is_text, is_unit, number, typed_lab
 from .headers import (
     RECEIVER,
     TRANSMITTER,
-    hints_that_rows_transmit,
     label_role,
     roles,
     without_role,
     words,
 )
 from .reading import Reading
+from .remarks import ASK_ABOUT_ROWS, check_rows_receive
 from .rows import Row, usual_width
 
 
@@ -98,12 +98,9 @@ def _rows_transmit(
         return column_roles == {RECEIVER}
     if len(roles(corner)) == 2:
         return roles(corner)[0] == TRANSMITTER
-    by_corner = roles(corner) == [TRANSMITTER]
-    if reading.layout is None and (by_corner or hints_that_rows_transmit(remarks)):
-        raise ValueError(
-            f"the {f'corner {corner!r}' if by_corner else 'text above'} suggests that the rows are "
-            'transmitters; pass layout="matrix" (--layout), and if so transpose=True (--transpose)'
-        )
+    if reading.layout is None and roles(corner) == [TRANSMITTER]:
+        raise ValueError(f"the corner {corner!r} {ASK_ABOUT_ROWS}")
+    check_rows_receive(remarks, reading)
     return False
 
 

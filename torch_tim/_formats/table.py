@@ -4,7 +4,7 @@ import re
 
 from .._topology import Topology
 from .attributes import ASK_FOR_COLUMNS
-from .cells import entry, folded, has_words, is_text, is_unit
+from .cells import entry, folded, has_words, is_text, is_unit, number
 from .edge_list import looks_like_user, read_edges
 from .headers import (
     RECEIVER,
@@ -14,15 +14,14 @@ from .headers import (
     is_generic,
     is_neutral,
     named_ends,
-    order_in,
     roles,
 )
 from .margins import TITLE_ROWS, strip_margins, title_rows
 from .matrix import is_header, read_matrix
 from .reading import Reading
+from .remarks import lists_columns, note_remarks, receiver_first_hint
 from .rows import Row, Table, filled_width, split, usual_width
 
-_MUTUAL = re.compile(r"(?i)(?<!not )(?<!non-)\b(?:symmetric|bidirectional|mutual|undirected)")
 _USUAL = [[TRANSMITTER], [RECEIVER]]
 
 
@@ -39,6 +38,17 @@ def _ends(cells: list[str], reading: Reading) -> Ends | None:
         return named_ends(cells)
     known = [folded(x) for x in cells]
     return Ends(known.index(wanted[0]), known.index(wanted[-1])) if {*wanted} <= {*known} else None
+
+
+def _check_unnamed_end(cells: list[str], ends: Ends, rows: list[Row]) -> None:
+    """Beside `src`, the one other column may hold times or readings, far from any user's number."""
+    for end, other in (ends, ends[::-1]):
+        if roles(cells[other]) and not (roles(cells[end]) or is_generic(cells[end])):
+            full = [row.cells for row in rows[:1000] if len(row.cells) > max(ends)]
+            own, users = ([number(row[i]) for row in full] for i in (end, other))
+            last = max(filter(None, users), default=-4)
+            if own and all(x is not None and x not in users and x >= 2 * last + 8 for x in own):
+                raise ValueError(f"the column {cells[end]!r} may not hold users; {ASK_FOR_COLUMNS}")
 
 
 def _below_header(below: list[Row], reading: Reading) -> list[Row]:
@@ -75,6 +85,8 @@ def _telling_header(table: Table, reading: Reading) -> tuple[list[str], Ends, Ta
             second, below = below[:1], _below_header(below, reading)
             if second != below[:1] and _ends(second[0].cells, reading) not in (None, ends):
                 raise ValueError(f"line {second[0].line} contradicts the header above it")
+            if not reading.columns:
+                _check_unnamed_end(cells, ends, below)
             cells = cells[:width]
             titles = "".join(f"\n{', '.join(row.cells)}" for row in rows[:index])
             return cells, ends, table._replace(rows=below, comments=table.comments + titles)
@@ -90,9 +102,12 @@ def _telling_header(table: Table, reading: Reading) -> tuple[list[str], Ends, Ta
 
 def _is_edge_list(rows: list[Row], width: int, reading: Reading) -> bool:
     """Decide for a table without a telling header, or ask."""
-    if reading.layout or width not in (2, 3):
+    if reading.layout:
         return reading.layout == "edges"
     sample = [row.cells for row in rows[-50:]]
+    if width not in (2, 3):  # a log has names among its numbers on every line
+        is_log = all(has_words(x[1:]) and not all(map(is_text, x)) for x in sample[1:])
+        return is_log and len(sample) > 2
     named_pairs = any(has_words(cells[1:2]) for cells in sample[1:] or sample)
     if sample[-1][-1].startswith("{") or named_pairs:
         return True
@@ -141,7 +156,8 @@ def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
     headings, remarks = [""] * width, table.comments + titles
     if not reading.columns and width - left not in (2, 3):
         raise ValueError(f"it has {width - left} columns and no telling header; {ASK_FOR_COLUMNS}")
-    is_reversed, hint = order_in(remarks)
+    is_reversed = lists_columns(remarks, RECEIVER, TRANSMITTER)
+    hint = "" if is_reversed else receiver_first_hint(remarks)
     if _has_plain_header([Row(line, cells[left:]) for line, cells in rows]):
         (line, headings), rows = rows[0], _below_header(rows[1:], reading)
         if len(headings) < width or any(headings[width:]):
@@ -178,10 +194,10 @@ def read_table(table: Table, reading: Reading) -> Topology:
             if table.rest and len(rows) > width + 2:
                 raise ValueError(f"it has {width} columns and far more rows; {ASK_FOR_COLUMNS}")
             rows, titles = strip_margins(table.all_rows(), reading)
-            _note_remarks(f"{table.comments}\n{titles}", reading)
+            note_remarks(f"{table.comments}\n{titles}", reading)
             return read_matrix(rows, f"{table.comments}\n{titles}", reading)
     headings, ends, table = told or _untold(table, reading)
-    _note_remarks(table.comments, reading)
+    note_remarks(table.comments, reading)
     value = len(headings) - 1 if not any(headings) and len(headings) > max(ends) + 1 else None
     if reading.columns:
         is_attribute = table.rows and table.rows[0].cells[-1].startswith("{")
@@ -190,10 +206,3 @@ def read_table(table: Table, reading: Reading) -> Topology:
             raise ValueError(f"the columns {reading.columns} are not distinct")
         ends, value = Ends(*places[:2]), places[2] if places[2:] else None
     return read_edges(table, headings, ends, value, reading)
-
-
-def _note_remarks(remarks: str, reading: Reading) -> None:
-    if hint := _MUTUAL.search(remarks):
-        reading.mutual_hint = hint[0]
-    if remarks.strip():
-        reading.note("the text above the table is otherwise left unused")

@@ -1,0 +1,54 @@
+"""What the comments and titles above the data say about direction."""
+
+import re
+
+from .headers import RECEIVER, TRANSMITTER, role, roles, words
+from .reading import Reading
+
+ASK_ABOUT_ROWS = (
+    'suggests that the rows are transmitters; pass layout="matrix" (--layout), and if so '
+    "transpose=True (--transpose)"
+)
+_WEAK_ROLES = {"from", "to", "von", "nach", "source", "sources", "target", "origin", "received"}
+_MUTUAL = re.compile(r"(?i)(?<!not )(?<!non-)\b(?:symmetric|bidirectional|mutual|undirected)")
+DIRECTED = re.compile(r"(?i)(?<!not )(?<!non-)(?<!un-)\b(?:directed|digraph)\b")
+
+
+def note_remarks(remarks: str, reading: Reading) -> None:
+    if hint := _MUTUAL.search(remarks):
+        reading.mutual_hint = hint[0]
+    if remarks.strip():
+        reading.note("its comments and titles are otherwise left unused")
+
+
+def lists_columns(remarks: str, *order: str) -> bool:
+    """Whether a line gives the first two columns these roles."""
+    for line in remarks.split("\n"):
+        said = [word for word in words(line.rpartition(":")[2]) if word not in ("id", "node")]
+        if tuple(map(role, said[:2])) == order and len(said) <= 4:
+            return True
+    return False
+
+
+def receiver_first_hint(remarks: str) -> str:
+    """A line that only suggests that order, unless another suggests the usual one."""
+    hints = {TRANSMITTER: "", RECEIVER: ""}
+    for line in remarks.split("\n"):
+        named = roles(" ".join(word for word in words(line) if word not in _WEAK_ROLES))
+        if len(named) == 2:
+            hints[named[0]] = line.strip()
+    return "" if hints[TRANSMITTER] else hints[RECEIVER]
+
+
+def check_rows_receive(remarks: str, reading: Reading, is_listed: bool = False) -> None:
+    """`is_listed` is for a matrix whose entries each have a line: row, column, value."""
+
+    def rows_are(role: str) -> str:
+        return rf"\brows?[^\w,;.]+(?:(?:are|is|s|the)\W+)*(?:{role})"
+
+    sending = "tx|transmitter"
+    pattern = rows_are(sending) + rf"|\b(?:{sending})s?[^\w,;.]+(?:(?:in|as|on|are|the)\W+)*rows?\b"
+    text = remarks.lower()
+    hint = re.search(pattern, text) or (is_listed and lists_columns(remarks, TRANSMITTER, RECEIVER))
+    if hint and reading.layout is None and not re.search(rows_are("rx|receiver"), text):
+        raise ValueError(f"the text above {ASK_ABOUT_ROWS}")
