@@ -49,8 +49,10 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("families", nargs="*", default=FAMILIES)
     parser.add_argument("--time-limit", type=float, default=10, help="tripled from 1,000 users")
     options = parser.parse_args(argv)
-    for method in ("paper", "auto"):  # load the kernels
-        tim.admit(tim.Topology.random(20, 150, seed=0), 3, method, time_limit=0.1)
+    # Load the kernels. A time limit would end the call before the later ones compile.
+    for method in ("paper", "auto"):
+        tim.admit(tim.Topology.random(8, 45, 64, seed=0), 3, method)
+        tim.admit(tim.Topology.random(20, 150, seed=0), 3, method)
     names = ("Paper", "Colouring", "Default", "With time limit")
     tables.heading("Networks", "Rank", *names, "Reference", "Bound", "Worst gain")
     for family in options.families:
