@@ -9,11 +9,11 @@ import numpy as np
 from .._base.naming import public
 from .._topology.channel import Channel
 from .cells import folded, number, whole_number
-from .headers import RECEIVER, TRANSMITTER, named_ends
+from .headers import named_ends
 from .load import read_file, tell
 from .margins import title_rows
 from .reading import Reading
-from .remarks import lists_columns, receiver_first_hint
+from .remarks import order_in
 from .rows import split_table
 from .source import Source, Text
 
@@ -58,9 +58,7 @@ def _read_flows(path: str | os.PathLike[str], labels: Sequence[Any], reading: Re
                 raise ValueError(f"column {index} could switch flows off; list only those wanted")
     elif any(any(cells[2:]) for _, cells in rows):
         raise ValueError("it has more than two columns; give it a header such as tx,rx")
-    elif lists_columns(table.comments, RECEIVER, TRANSMITTER) or receiver_first_hint(
-        table.comments
-    ):
+    elif any(order_in(table.comments)):
         raise ValueError("its comment puts the receiver first; give it a header such as rx,tx")
     if not rows:
         raise ValueError("it lists no flows")

@@ -71,7 +71,8 @@ def named_ends(cells: list[str]) -> Ends | None:
         said = [] if _DIGIT.search(cell) else words(cell)
         if said and not {*said} & (VALUE_WORDS | _NOT_AN_END):
             end = _end_role(said)
-            found[end] += [index] * bool(end or not ASIDE.fullmatch(said[0]))
+            if end or not ASIDE.fullmatch(said[0]):
+                found[end].append(index)
     # Beside `src_mac`, neither `src_port` nor `txpwr` is the user.
     ends = [
         [i for i in found[x] if len(found[x]) == 1 or _USER.fullmatch("".join(words(cells[i])))]

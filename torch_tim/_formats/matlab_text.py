@@ -37,10 +37,11 @@ def _typed_matrix(body: str) -> np.ndarray:
 
 def read_typed(source: Text, reading: Reading) -> Topology:
     reading.note("a typed matrix")
-    remarks = "\n".join(_COMMENT.findall(source.whole()))
+    text = source.whole()
+    remarks = "\n".join(_COMMENT.findall(text))
     check_rows_receive(remarks, reading)
     note_remarks(remarks, reading)
-    text = re.sub(r"\.\.\..*\n", " ", _COMMENT.sub("", source.whole()))
+    text = re.sub(r"\.\.\..*\n", " ", _COMMENT.sub("", text))
     # Any other statement could change the matrix, and none is run.
     rest = _HARMLESS.sub("", _ASSIGNMENT.sub(";", text))
     if rest:

@@ -54,7 +54,9 @@ def _listed(kind: str, body: str, users: int, reading: Reading) -> Iterator[Arc]
             reading.note("the style of links is left unused")
             del data[name]
         first, second = (_vertex(cell, users) for cell in row[:2])
-        yield from [(first, second, data), (second, first, data)][: 1 + (kind == "edges")]
+        yield first, second, data
+        if kind == "edges":
+            yield second, first, data
 
 
 def read_pajek(source: Text, reading: Reading) -> Topology:

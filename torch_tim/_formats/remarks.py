@@ -21,7 +21,7 @@ def note_remarks(remarks: str, reading: Reading) -> None:
         reading.note("its comments and titles are otherwise left unused")
 
 
-def lists_columns(remarks: str, *order: str) -> bool:
+def _lists_columns(remarks: str, *order: str) -> bool:
     """Whether a line gives the first two columns these roles."""
     for line in remarks.split("\n"):
         said = [word for word in words(line.rpartition(":")[2]) if word not in ("id", "node")]
@@ -30,14 +30,16 @@ def lists_columns(remarks: str, *order: str) -> bool:
     return False
 
 
-def receiver_first_hint(remarks: str) -> str:
-    """A line that only suggests that order, unless another suggests the usual one."""
+def order_in(remarks: str) -> tuple[bool, str]:
+    """Whether a line lists the columns as receiver, transmitter; or any that only suggests it."""
+    if _lists_columns(remarks, RECEIVER, TRANSMITTER):
+        return True, ""
     hints = {TRANSMITTER: "", RECEIVER: ""}
     for line in remarks.split("\n"):
         named = roles(" ".join(word for word in words(line) if word not in _WEAK_ROLES))
         if len(named) == 2:
             hints[named[0]] = line.strip()
-    return "" if hints[TRANSMITTER] else hints[RECEIVER]
+    return False, "" if hints[TRANSMITTER] else hints[RECEIVER]
 
 
 def check_rows_receive(remarks: str, reading: Reading, is_listed: bool = False) -> None:
@@ -49,6 +51,7 @@ def check_rows_receive(remarks: str, reading: Reading, is_listed: bool = False) 
     sending = "tx|transmitter"
     pattern = rows_are(sending) + rf"|\b(?:{sending})s?[^\w,;.]+(?:(?:in|as|on|are|the)\W+)*rows?\b"
     text = remarks.lower()
-    hint = re.search(pattern, text) or (is_listed and lists_columns(remarks, TRANSMITTER, RECEIVER))
+    is_sender_first = is_listed and _lists_columns(remarks, TRANSMITTER, RECEIVER)
+    hint = is_sender_first or re.search(pattern, text)
     if hint and reading.layout is None and not re.search(rows_are("rx|receiver"), text):
         raise ValueError(f"the text above {ASK_ABOUT_ROWS}")

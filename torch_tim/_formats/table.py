@@ -19,7 +19,7 @@ from .headers import (
 from .margins import TITLE_ROWS, strip_margins, title_rows
 from .matrix import is_header, read_matrix
 from .reading import Reading
-from .remarks import lists_columns, note_remarks, receiver_first_hint
+from .remarks import note_remarks, order_in
 from .rows import Row, Table, filled_width, split, usual_width
 
 _USUAL = [[TRANSMITTER], [RECEIVER]]
@@ -156,8 +156,7 @@ def _untold(table: Table, reading: Reading) -> tuple[list[str], Ends, Table]:
     headings, remarks = [""] * width, table.comments + titles
     if not reading.columns and width - left not in (2, 3):
         raise ValueError(f"it has {width - left} columns and no telling header; {ASK_FOR_COLUMNS}")
-    is_reversed = lists_columns(remarks, RECEIVER, TRANSMITTER)
-    hint = "" if is_reversed else receiver_first_hint(remarks)
+    is_reversed, hint = order_in(remarks)
     if _has_plain_header([Row(line, cells[left:]) for line, cells in rows]):
         (line, headings), rows = rows[0], _below_header(rows[1:], reading)
         if len(headings) < width or any(headings[width:]):
