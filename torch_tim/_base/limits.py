@@ -15,7 +15,7 @@ LIMITS = {
     "users in an exhaustive search": 16,
     "effort": 1_000_000,
     "users in a layout": 10_000,
-    "pairs within reach in a layout": 20_000_000_000,
+    "pairs within reach in a layout": 10_000_000_000,
     "users in a channel": 5_000,
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,
