@@ -19,6 +19,18 @@ import torch
 import torch_tim as tim
 
 SWEEP: dict[str, Any] = {"ranks": [2, 3], "methods": ["coloring"], "trials": 6, "chunk_size": 3}
+CHANNEL_SWEEP: dict[str, Any] = {
+    "sources": "d2d",
+    "users": 5,
+    "ranks": 2,
+    "methods": ["slots", "max-rate"],
+    "snr_db": 110,
+    "target_db": 15,
+    "trials": 4,
+    "chunk_size": 2,
+}
+SWEEPS = {"sweep": SWEEP, "channel_sweep": CHANNEL_SWEEP}
+RESULTS = ("admission", "min_rank", "allocation", "allocations", "best_rate")
 _PROTOCOLS = ("__init__", "__len__", "__getitem__", "__iter__")
 
 
@@ -75,7 +87,22 @@ def objects() -> dict[str, Any]:
     stream.set_epoch(2)
     survey = -60 - 5 * torch.arange(16.0).view(4, 4)
     channel = tim.Channel.from_nodes(survey, ["ab", "bc", "dc"], 130, "abcd")
+    layout = tim.d2d_layout(5, seed=0)
+    placed = tim.Channel(layout.gains, 110, "vwxyz", layout.receivers)
+    channels = tim.collate(
+        [tim.Channel(channel.gains.double(), 125, "pqr", ring.positions), placed]
+    )
+    channel_layer = tim.AdmissionLayer(2, seed=1, target_db=[9, 8, 7, 6, 5], power_control=False)
+    channel_scheduler = tim.ProportionalFairScheduler(channels, horizon=30, gap_db=2)
+    for _ in range(4):
+        channel_scheduler.step()
     return {
+        "channels": channels,
+        "allocations": tim.admit_at_sinr(channels, 2, torch.linspace(5, 25, 5), "slots"),
+        "best_rate": tim.maximize_rate(channels, torch.arange(1.0, 6.0), gap_db=3),
+        "rate_loss": tim.SumRateLoss(1.5),
+        "channel_layer": channel_layer,
+        "channel_scheduler": channel_scheduler,
         "channel": channel,
         "allocation": tim.admit_at_sinr(channel, 2, 3.0, weights=[1, 2, 3]),
         "ring": ring,
@@ -103,7 +130,7 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
     if isinstance(item, tim.Topology):
         names = ("mask", "labels", "present", "positions")
     elif isinstance(item, tim.Channel):
-        names = ("gains", "snr_db", "conflicts", "labels")
+        names = ("gains", "snr_db", "conflicts", "labels", "present", "positions")
     elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
         names = tuple(vars(item))
     elif isinstance(item, tuple):
@@ -114,7 +141,6 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
 def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     """What the objects hold, and what they do next."""
     names: tuple[str, ...] = ("ring", "padded", "admission", "min_rank", "verification", "layout")
-    names += tuple(name for name in ("channel", "allocation") if name in kept)  # from version 0.2
     facts = {name: contents(kept[name]) for name in names}
     factors, optimizer, padded = kept["factors"], kept["optimizer"], kept["padded"]
     facts["optimizer"] = contents(optimizer, ("status", "loss", "gradient_norm"))
@@ -130,6 +156,16 @@ def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     facts["throughput"] = kept["scheduler"].throughput
     facts["draws"] = [contents(x) for x in (kept["dataset"][2], *kept["stream"])]
     facts["shown"] = [repr(kept[name]) for name in ("manifold", "status", "layer", "objective")]
+    return facts | (_on_channels(kept) if "channel" in kept else {})  # from version 0.2
+
+
+def _on_channels(kept: dict[str, Any]) -> dict[str, Any]:
+    names = ("channel", "channels", "allocation", "allocations", "best_rate")
+    facts, channels = {name: contents(kept[name]) for name in names}, kept["channels"]
+    facts["rate_loss"] = kept["rate_loss"](torch.linspace(0, 1, 10).view(5, 2), channels)
+    facts["decision"] = kept["channel_layer"](torch.linspace(1, 2, 5), channels)
+    facts["bit_rates"] = kept["channel_scheduler"].throughput
+    facts["next_frame"] = kept["channel_scheduler"].step().verified
     return facts
 
 
@@ -144,17 +180,18 @@ def main(argv: list[str] | None = None) -> None:
 
     kept = objects()
     torch.save(kept, folder / "objects.pt")
-    stateful = ("factors", "optimizer", "layer", "scheduler")
+    stateful = ("factors", "optimizer", "layer", "scheduler", "channel_layer", "channel_scheduler")
     torch.save({name: kept[name].state_dict() for name in stateful}, folder / "state_dicts.pt")
-    for name in ("admission", "min_rank"):
+    for name in RESULTS:
         for suffix in ("npz", "json", "mat", "csv"):
             kept[name].save(folder / f"{name}.{suffix}")
     torch.save(behaviour(kept), folder / "behaviour.pt")
 
-    tim.sweep(folder / "sweep", **SWEEP)
-    (folder / "sweep" / "results.csv").rename(folder / "finished_sweep.csv")
-    for chunk in sorted((folder / "sweep" / "chunks").iterdir())[2:]:
-        chunk.unlink()
+    for name, settings in SWEEPS.items():
+        tim.sweep(folder / name, **settings)
+        (folder / name / "results.csv").rename(folder / f"finished_{name}.csv")
+        for chunk in sorted((folder / name / "chunks").iterdir())[2:]:
+            chunk.unlink()
 
 
 if __name__ == "__main__":

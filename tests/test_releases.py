@@ -64,34 +64,49 @@ def test_state_dicts_resume(release):
     kept["optimizer"] = tim.RiemannianTrustRegion(kept["factors"].parameters())
     kept["layer"](torch.ones(2, 6, requires_grad=True), kept["padded"])
     kept["scheduler"].step()
+    kept["channel_scheduler"].step()
     for name, state in torch.load(release / "state_dicts.pt").items():
         kept[name].load_state_dict(state)
     found, expected = pin_release.behaviour(kept), torch.load(release / "behaviour.pt")
-    for key in ("optimizer", "X", "gradient", "frames", "throughput"):
+    for key in {"optimizer", "X", "gradient", "frames", "throughput", "bit_rates"} & {*expected}:
         assert_holds(found[key], expected[key])
 
 
-@pytest.mark.parametrize("name", ["admission", "min_rank"])
-def test_results_open_whole_and_export_as_they_did(release, name, tmp_path):
-    result = tim.load_result(release / f"{name}.npz")
+def table(path):
+    with open(path, encoding="utf-8-sig") as stream:
+        return [{k: v for k, v in row.items() if k != "seconds"} for row in csv.DictReader(stream)]
+
+
+def sample(release, name):
+    if not (release / name).exists():
+        assert release.name == "0.1.0", "only that release had no channels"
+        pytest.skip("not in this release")
+    return release / name
+
+
+@pytest.mark.parametrize("name", pin_release.RESULTS)
+def test_results_open_whole_and_export_all_that_they_did(release, name, tmp_path):
+    old, new = sample(release, f"{name}.npz"), tmp_path / name
+    result = tim.load_result(old)
     assert_holds(pin_release.contents(result), torch.load(release / "behaviour.pt")[name])
-    for suffix in ("npz", "json", "mat", "csv"):
-        result.save(tmp_path / f"{name}.{suffix}")
-    old, new = release / name, tmp_path / name
-    for suffix in (".json", ".csv"):
-        assert new.with_suffix(suffix).read_text() == old.with_suffix(suffix).read_text()
+    for suffix in (".npz", ".json", ".mat", ".csv"):
+        result.save(new.with_suffix(suffix))
+    assert_holds(*(json.loads(path.with_suffix(".json").read_text()) for path in (new, old)))
+    assert new.with_suffix(".csv").read_text() == old.with_suffix(".csv").read_text()
     for suffix, read in ((".npz", np.load), (".mat", scipy.io.loadmat)):
         written, stored = (dict(read(path.with_suffix(suffix))) for path in (new, old))
         for key in stored.keys() - {"__header__"}:
             assert repr(written[key]) == repr(stored[key]), key
 
 
-def test_a_half_finished_sweep_resumes(release, tmp_path):
-    folder = shutil.copytree(release / "sweep", tmp_path / "sweep")
+@pytest.mark.parametrize("name", pin_release.SWEEPS)
+def test_a_half_finished_sweep_resumes(release, name, tmp_path):
+    folder = shutil.copytree(sample(release, name), tmp_path / "sweep")
     before = {path: path.read_bytes() for path in folder.glob("chunks/*")}
-    tim.sweep(folder, **pin_release.SWEEP)
-    found, expected = (
-        [row[:-1] for row in csv.reader(path.read_text().splitlines())]  # all but the seconds
-        for path in (folder / "results.csv", release / "finished_sweep.csv")
-    )
-    assert found == expected and all(path.read_bytes() == x for path, x in before.items())
+    tim.sweep(folder, **pin_release.SWEEPS[name])
+    expected = table(release / f"finished_{name}.csv")
+    for found, row in zip(table(folder / "results.csv"), expected, strict=True):
+        # Rates differ in their last digits between processors.
+        assert float(found.get("sum_rate", 0)) == pytest.approx(float(row.pop("sum_rate", 0)))
+        assert_holds(found, row)
+    assert all(path.read_bytes() == content for path, content in before.items())
