@@ -132,7 +132,7 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
     elif isinstance(item, tim.Channel):
         names = ("gains", "snr_db", "conflicts", "labels", "present", "positions")
     elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
-        names = tuple(vars(item))
+        names = (*vars(item), "topology")
     elif isinstance(item, tuple):
         names = getattr(item, "_fields", ())
     return {name: contents(getattr(item, name)) for name in names} if names else item

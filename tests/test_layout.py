@@ -65,7 +65,7 @@ def test_no_folder_uses_anothers_private_attributes():
     for path in PACKAGE.rglob("*.py"):
         for name in filter(is_private, defined(path)):
             owners.setdefault(name, set()).add(folder_of(path))
-    assert owners["_links"] == {PACKAGE / "_topology"}
+    assert owners["_edges"] == {PACKAGE / "_networks"}
     for path in (*PACKAGE.rglob("*.py"), *(ROOT / "scripts").glob("*.py")):
         for name in owners.keys() & set(reached(path)):
             assert folder_of(path) in owners[name], f"{path} uses {name}"

@@ -1,12 +1,21 @@
 # The one list of public names. `__init__.py` reads it, and imports each on first use.
 
 from ._experiments.sweep import sweep as sweep
-from ._formats.channels import load_channel as load_channel
+from ._formats.load import load_channel as load_channel
 from ._formats.load import load_topology as load_topology
 from ._losses.modules import AdmissionObjective as AdmissionObjective
 from ._losses.modules import LRMCLoss as LRMCLoss
 from ._losses.sum_rate import SumRateLoss as SumRateLoss
 from ._manifold import FixedRankQuotient as FixedRankQuotient
+from ._networks import Topology as Topology
+from ._networks import collate as collate
+from ._networks.channel import Channel as Channel
+from ._networks.datasets import TopologyDataset as TopologyDataset
+from ._networks.datasets import TopologyStream as TopologyStream
+from ._networks.layouts import cellular_layout as cellular_layout
+from ._networks.layouts import d2d_layout as d2d_layout
+from ._networks.layouts import link_layout as link_layout
+from ._networks.layouts import wyner_layout as wyner_layout
 from ._nn.factors import LowRankFactors as LowRankFactors
 from ._nn.layer import AdmissionLayer as AdmissionLayer
 from ._nn.scheduler import ProportionalFairScheduler as ProportionalFairScheduler
@@ -14,6 +23,10 @@ from ._optimizer import RiemannianTrustRegion as RiemannianTrustRegion
 from ._optimizer import Status as Status
 from ._plots import plot_matrix as plot_matrix
 from ._plots import plot_network as plot_network
+from ._problems.admission.solve import admit as admit
+from ._problems.min_rank.solve import min_rank as min_rank
+from ._problems.sinr_admission.solve import admit_at_sinr as admit_at_sinr
+from ._problems.sum_rate.solve import maximize_rate as maximize_rate
 from ._results.allocation import Allocation as Allocation
 from ._results.index_coding import index_decode as index_decode
 from ._results.index_coding import index_encode as index_encode
@@ -23,19 +36,6 @@ from ._results.rates import sinr as sinr
 from ._results.results import Admission as Admission
 from ._results.results import MinRank as MinRank
 from ._results.verification import verify as verify
-from ._solve.admit import admit as admit
-from ._solve.finite_snr import admit_at_sinr as admit_at_sinr
-from ._solve.finite_snr import maximize_rate as maximize_rate
-from ._solve.min_rank import min_rank as min_rank
-from ._topology import Topology as Topology
-from ._topology import collate as collate
-from ._topology.channel import Channel as Channel
-from ._topology.datasets import TopologyDataset as TopologyDataset
-from ._topology.datasets import TopologyStream as TopologyStream
-from ._topology.layouts import cellular_layout as cellular_layout
-from ._topology.layouts import d2d_layout as d2d_layout
-from ._topology.layouts import link_layout as link_layout
-from ._topology.layouts import wyner_layout as wyner_layout
 
 __version__: str
 __all__: list[str]

@@ -1,6 +1,5 @@
-import sys
+"""`python -m torch_tim`."""
 
-from ._cli.main import main
+from ._cli.main import program
 
-if __name__ == "__main__":
-    sys.exit(main())
+program()

@@ -2,12 +2,13 @@
 
 import importlib
 import sys
+from collections import namedtuple
 from collections.abc import Callable
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 # Public functions return these, so they are pickled, but no program needs their names.
-_RETURNED_TYPES = {"Layout": "_topology.layouts", "Verification": "_results.verification"}
+_RETURNED_TYPES = {"Layout": "_networks.layouts", "Verification": "_results.verification"}
 
 # Pickles of version 0.1 name each class by the module that defined it. These modules are gone.
 _RETIRED_MODULES = {
@@ -20,6 +21,16 @@ _RETIRED_MODULES = {
     "_admission.results": ("Admission", "MinRank"),
     "_admission.storage": ("load_result",),
     "_admission.verification": ("Verification", "verify"),
+    "_topology": (),
+    "_topology.datasets": ("TopologyDataset", "TopologyStream"),
+    "_topology.layouts": ("Layout", "cellular_layout", "d2d_layout", "wyner_layout"),
+    "_topology.links": (),
+    "_topology.topology": ("Topology", "collate"),
+}
+# Private classes of version 0.1. Their owners take the fields out as they are loaded.
+_RETIRED_CLASSES = {
+    ("_admission.request", "Options"): SimpleNamespace,
+    ("_topology.links", "Links"): namedtuple("Links", "edge_index shape present labels positions"),
 }
 
 
@@ -43,5 +54,5 @@ def serve_retired_modules() -> None:
     for name in _RETIRED_MODULES:
         module = sys.modules[f"torch_tim.{name}"] = _Retired(f"torch_tim.{name}")
         vars(module)["__path__"] = []
-    # `AdmissionLayer` takes its settings out of this when it is loaded.
-    vars(sys.modules["torch_tim._admission.request"])["Options"] = SimpleNamespace
+    for (name, attribute), stand_in in _RETIRED_CLASSES.items():
+        setattr(sys.modules[f"torch_tim.{name}"], attribute, stand_in)

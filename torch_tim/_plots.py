@@ -10,19 +10,21 @@ import scipy.sparse
 from ._base.atomic import atomic_write
 from ._base.extras import require
 from ._base.naming import public
-from ._results.allocation import Allocation
-from ._results.scheme import Scheme, check_scheme
-from ._topology import Topology
+from ._networks import Topology
+from ._problems.table import problem_of
+from ._results.scheme import Scheme, check_scheme, network_of
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
-_LABELLED_USERS, _DRAWN_LINKS, _DRAWN_ROWS, _SPRING_USERS = 40, 6000, 1000, 1500
-_DRAWN_MARGIN_DB = 20
+_LABELLED_USERS = 40  # more labels would overlap
+_DRAWN_LINKS = 6000
+_DRAWN_ROWS = 1000
+_SPRING_USERS = 1500  # above this, a spring layout takes minutes
 
 
 def _axes(result: Scheme, ax: Any) -> Any:
     check_scheme(result)
-    if result.topology.batch_shape:
-        raise ValueError(f"a plot shows one network; index the batch {result.topology} first")
+    if network_of(result).batch_shape:
+        raise ValueError(f"a plot shows one network; index the batch {network_of(result)} first")
     return require("matplotlib.pyplot").subplots()[1] if ax is None else ax
 
 
@@ -33,12 +35,6 @@ def _short(label: Any) -> str:
 
 def _spread(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
-def _drawn_topology(result: Scheme) -> Topology:
-    if isinstance(result, Allocation):
-        return result.channel.topology(margin_db=_DRAWN_MARGIN_DB)
-    return result.topology
 
 
 def _places(result: Scheme, topology: Topology) -> np.ndarray:
@@ -68,7 +64,8 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
     shrink with the power, over 40 dB.
     """
     ax, result = _axes(result, ax), result.to("cpu")
-    topology, admitted = _drawn_topology(result), result.admitted.numpy()
+    sketch = problem_of(result).report.sketch(result)
+    topology, admitted = sketch.links, result.admitted.numpy()
     places = _places(result, topology)
     present, few = topology.present.numpy(), topology.users <= _LABELLED_USERS
     links = topology.edge_index.numpy().T
@@ -90,8 +87,8 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
 
     size = float(np.clip(12000 / max(topology.users, 1), 1, 130))
     sizes = np.full(topology.users, size)
-    if isinstance(result, Allocation):
-        sizes[admitted] *= 1 + np.log10(result.power.numpy()[admitted]).clip(-4) / 5
+    if sketch.power is not None:
+        sizes[admitted] *= 1 + np.log10(sketch.power.numpy()[admitted]).clip(-4) / 5
     groups = (admitted, "admitted", _ADMITTED, "o"), (present & ~admitted, "refused", _REFUSED, "X")
     for chosen, name, color, marker in groups:
         label = f"{name} ({chosen.sum():,})"
@@ -141,12 +138,13 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     values = abs(decoders[users] @ precoders[users].T) if len(users) else np.zeros((1, 1))
     image = ax.imshow(values, cmap="Blues", vmin=0, vmax=1)
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label="|decoder \u00b7 precoder|")
-    order = ""
-    if few:
-        links = result.topology.edge_index.numpy()
+    order, sketch = "", problem_of(result).report.sketch(result)
+    if few and sketch.cancels:
+        links = sketch.links.edge_index.numpy()
         links = np.searchsorted(users, links[:, np.isin(links, users).all(0)])
         size = min(40, 600 / (len(users) + 1))
         ax.scatter(*links, size, _REFUSED, marker="x", linewidths=1, label="cancelled link")
+    if few:
         labels = result.labels
         names = [_short(labels[user]) for user in users]
         text = {"parse_math": False, "usetex": False, "fontsize": 9 if len(users) < 20 else 7}
@@ -157,7 +155,8 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
         order = ", by main channel use"
     shown = f"{len(users):,} of " if len(users) < len(admitted) else ""
     title = f"|X| for {shown}{len(admitted):,} admitted users"
-    title += " (\u00d7 is a link)" * (few and not isinstance(result, Allocation))
+    if few and sketch.cancels:
+        title += " (\u00d7 is a link)"
     ax.set(title=title, xlabel=f"transmitter{order}", ylabel=f"receiver{order}")
     return ax
 
@@ -181,8 +180,12 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(stream, format=image_format(path), dpi=130)
 
 
+_PANELS = {"network": plot_network, "matrix": plot_matrix}
+
+
 def save_overview(result: Scheme, path: str | os.PathLike[str]) -> None:
-    figure, (left, right) = new_figure(2)
-    plot_network(result, left)
-    plot_matrix(result, right)
+    panels = problem_of(result).report.panels
+    figure, axes = new_figure(len(panels))
+    for name, ax in zip(panels, np.atleast_1d(axes), strict=True):
+        _PANELS[name](result, ax)
     save_figure(figure, path)

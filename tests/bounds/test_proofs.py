@@ -57,9 +57,9 @@ def test_the_exact_search_from_nothing_meets_the_proved_optimum(rank, kind):
             "wide": 10.0 ** rng.uniform(-12, 0, users),
         }[kind]
         known, part = tim.admit(mask, rank, weights=weights), part_of(mask, rank, weights)
-        rows = bound_by_program(part, 0, Budget())
+        part.bound_by_program(Budget())
         assert part.bound * part.unit >= known.weight * (1 - 1e-14)
-        ExactSearch(part, rows, False).run(2e9, rng, Budget())
+        ExactSearch(part).run(2e9, rng, Budget())
         assert part.bound * part.unit >= known.weight * (1 - 1e-14)
         assert part.weight * part.unit <= known.upper_bound * (1 + 1e-14)
         proved += part.proved

@@ -5,7 +5,7 @@ import numpy as np
 import torch_tim as tim
 from torch_tim._base.budget import Budget
 from torch_tim._bounds.upper import bound_large
-from torch_tim._problem.parts import Part
+from torch_tim._requests.parts import Part
 from torch_tim._runtime.adjacency import adjacency
 
 

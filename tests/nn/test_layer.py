@@ -3,7 +3,7 @@ import torch
 from support import rows
 
 import torch_tim as tim
-from torch_tim._solve import decisions
+from torch_tim._problems.admission import decisions
 
 
 def gradient(layer, weights, topology):

@@ -57,9 +57,10 @@ def test_another_numba_or_processor_gets_its_own_short_folder(tmp_path):
 def test_a_kernel_depends_on_its_callees_and_on_no_other_method():
     methods = PACKAGE / "_methods"
     growth = sources(methods / "search" / "kernels" / "growth.py")
-    assert {PACKAGE / "_optimizer" / "acceptance.py", PACKAGE / "_runtime" / "rows.py"} <= set(
-        growth
-    )
+    assert {
+        PACKAGE / "_optimizer" / "acceptance.py",
+        PACKAGE / "_runtime" / "linear_algebra.py",
+    } <= set(growth)
     assert not any(file.is_relative_to(PACKAGE / "_losses") for file in growth)
     for path in (x for x in PACKAGE.rglob("*.py") if "\n@kernel" in x.read_text("utf-8")):
         owners = {x.relative_to(methods).parts[0] for x in sources(path) if methods in x.parents}

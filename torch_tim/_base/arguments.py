@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+_WIDEST_DB = 300
+
 
 def integer(name: str, value: Any, minimum: int = 0) -> int:
     try:
@@ -40,6 +42,18 @@ def non_negative(name: str, value: Any) -> float:
     if finite(name, value) < 0:
         raise ValueError(f"{name} must not be negative, got {value}")
     return float(value)
+
+
+def decibels(name: str, value: Any) -> float:
+    if abs(finite(name, value)) > _WIDEST_DB:
+        raise ValueError(f"{name} must be within {_WIDEST_DB} dB of 0, got {value}")
+    return float(value)
+
+
+def boolean(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

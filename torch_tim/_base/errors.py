@@ -3,3 +3,7 @@
 
 class KernelsDisabled(RuntimeError):
     """A compiled kernel was called, and Numba's compiler is switched off."""
+
+
+class BoundConflict(RuntimeWarning):
+    """A scheme was found above a bound that was thought proved. This is a fault of the package."""

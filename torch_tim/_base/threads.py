@@ -21,6 +21,7 @@ def in_parallel(task: Callable[[int], None], count: int, halt: Callable[[], None
     """
     pending, lock = iter(range(count)), threading.Lock()
     errors: list[BaseException] = []
+    ended = threading.Semaphore(0)
 
     def work() -> None:
         while not errors:
@@ -34,15 +35,21 @@ def in_parallel(task: Callable[[int], None], count: int, halt: Callable[[], None
                 errors.append(error)
                 halt()
 
-    # Daemons, unlike an executor's threads, do not hold up the exit while they compile.
-    size = min(count, available())
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(size)]
+    def work_and_tell() -> None:
+        try:
+            work()
+        finally:
+            ended.release()
+
+    # They are no daemons: one that came back from HiGHS as Python shuts down would abort it.
+    threads = [threading.Thread(target=work_and_tell) for _ in range(min(count, available()))]
     try:
         for thread in threads:
             thread.start()
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)
+        for _ in threads:
+            # Ctrl-C in `join` would mark a thread as ended, and the exit would not wait for it.
+            while not ended.acquire(timeout=0.1):
+                pass
     except BaseException as error:
         errors.append(error)
         halt()

@@ -1,4 +1,4 @@
-"""The heaviest choice of users that some rows allow, by HiGHS.
+"""The heaviest choice of users that some cuts allow, by HiGHS.
 
 It is SciPy's copy, because `highspy` and OR-Tools cannot be loaded into one process.
 """
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 
 from .._base.budget import Budget
-from .rows import Rows
+from .cuts import Cuts
 
 # Of the heaviest weight, for each user: what HiGHS's tolerances could hide in an integer program.
 _TOLERANCE = 1e-6
@@ -23,27 +23,27 @@ def _options(budget: Budget, **options: Any) -> dict[str, Any]:
     # SciPy hands on options that it does not know, with a warning.
     warnings.filterwarnings("ignore", "Unrecognized options detected: .*'threads'")
     limit = {"time_limit": budget.seconds_left} if budget.timed else {}
-    # Presolve finds nothing in these rows, and its repairs write to standard output.
+    # Presolve finds nothing in these cuts, and its repairs write to standard output.
     return {"threads": 1, "presolve": False, **limit, **options}
 
 
 def linear_bound(
-    rows: Rows, weights: np.ndarray, budget: Budget
+    cuts: Cuts, weights: np.ndarray, budget: Budget
 ) -> tuple[float, np.ndarray] | None:
     """A bound and the fractional choice; None if time ran out.
 
-    Any prices prove a bound: pay each row's price for its capacity, and each user the weight that
-    its rows do not cover. So the result does not rest on the solver being right.
+    Any prices prove a bound: pay each cut's price for its capacity, and each user the weight that
+    its cuts do not cover. So the result does not rest on the solver being right.
     """
-    matrix, scale = rows.matrix(len(weights)), weights.max()
+    matrix, scale = cuts.matrix(len(weights)), weights.max()
     found = scipy.optimize.linprog(
-        -weights / scale, matrix, rows.capacity, bounds=(0, 1), options=_options(budget)
+        -weights / scale, matrix, cuts.capacity, bounds=(0, 1), options=_options(budget)
     )
     if not found.success:
         return None
     prices = np.maximum(-found.ineqlin.marginals, 0) * scale
     uncovered = np.maximum(weights - prices @ matrix, 0)
-    return math.fsum(prices * rows.capacity) + math.fsum(uncovered), found.x
+    return math.fsum(prices * cuts.capacity) + math.fsum(uncovered), found.x
 
 
 def tolerance(weights: np.ndarray) -> float:
@@ -51,7 +51,7 @@ def tolerance(weights: np.ndarray) -> float:
 
 
 def integer_bound(
-    rows: Rows, weights: np.ndarray, least: float, known: np.ndarray, nodes: int, budget: Budget
+    cuts: Cuts, weights: np.ndarray, least: float, known: np.ndarray, nodes: int, budget: Budget
 ) -> tuple[float, np.ndarray | None, int]:
     """Look for the heaviest choice of about `least` or more that is within no row of `known`.
 
@@ -59,7 +59,7 @@ def integer_bound(
     """
     scale, margin = weights.max(), tolerance(weights)
     constraints = [
-        scipy.optimize.LinearConstraint(rows.matrix(len(weights)), ub=rows.capacity),
+        scipy.optimize.LinearConstraint(cuts.matrix(len(weights)), ub=cuts.capacity),
         scipy.optimize.LinearConstraint(weights / scale, lb=(least - margin) / scale),
         scipy.optimize.LinearConstraint(1.0 * ~known, lb=1),
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._problem.parts import Part
+from .._requests.parts import Part
 
 
 def parallel_sets(part: Part) -> np.ndarray | None:

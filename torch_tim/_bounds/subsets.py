@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem.reductions import Parts
+from .._requests.reductions import Parts
 from .._runtime.compiler import allocating, inner, kernel
 from .._runtime.intrinsics import lowest
 

@@ -5,18 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base.budget import Budget
-from .._problem.parts import Part, Reduced
-from .._problem.request import Request
+from .._requests.parts import Part, Reduced
+from .._requests.request import Request
+from .._requests.sizes import HUGE, TABLED, TINY
 from .linear import bound_by_program, bound_whole
 from .packing import pack_triangles, sift_seeds
 from .rank_two import parallel_sets
 from .subsets import bound_by_tables
 
-# Sizes of parts. A table over subsets costs 2**users.
-TINY = 12  # so cheap that it is filled even when time is up
-TABLED = 18  # a user more would double the few milliseconds that it takes
 _SECONDS_A_SUBSET = 2e-8
-_SIFTED_USERS = 5000  # above this, hopeless seeds of a packing are first sifted out on all threads
+_SIFTED_USERS = HUGE  # above this, hopeless seeds of a packing are first sifted out on all threads
 TABLE_TIME = 1 / 3  # of a time limit; parts that get no table in it are treated as large
 BOUND_TIME = 0.15  # of a time limit, where a search for the scheme follows
 
@@ -25,7 +23,6 @@ def with_tables(
     reduced: Reduced, chosen: np.ndarray, fill: Callable[[np.ndarray], None], budget: Budget
 ) -> None:
     """Call `fill` on batches of the chosen parts. Once time is up, only the tiny ones get there."""
-    chosen = np.flatnonzero(chosen)
 
     def run(first: int, last: int) -> None:
         batch = chosen[first:last]
@@ -70,30 +67,25 @@ def bound_large(part: Part, budget: Budget) -> None:
             pack(sign, budget.stop)
     part.lower_bound_to(min(bounds))
     if part.rank == 2 and parallel_sets(part) is None:
-        part.bound = min(part.bound, np.sort(part.weights)[1:].sum())
+        part.lower_bound_to(np.sort(part.weights)[1:].sum())
 
 
-def bound_tightly(part: Part, achieved: float, budget: Budget) -> None:
-    bound_large(part, budget)
-    bound_by_program(part, achieved, budget)
-
-
-def upper_bounds(request: Request, budget: Budget, everyone: bool = False) -> np.ndarray:
-    """Each network's bound, with no search. With `everyone` it only tells whether all may fit."""
+def upper_bounds(request: Request, budget: Budget) -> np.ndarray:
+    """Each network's bound, with no search."""
     reduced = Reduced(request)
     sizes, bounds = reduced.sizes, np.full(len(reduced.sizes), np.inf)
     with budget.share(time=TABLE_TIME) as share:
-        bound_small(reduced, sizes <= TINY, bounds, share)
-        bound_small(reduced, (sizes > TINY) & (sizes <= TABLED), bounds, share)
+        bound_small(reduced, np.flatnonzero(sizes <= TINY), bounds, share)
+        bound_small(reduced, np.flatnonzero((sizes > TINY) & (sizes <= TABLED)), bounds, share)
     large = np.flatnonzero(np.isinf(bounds))
 
     def bound_one(job: int, share: Budget) -> None:
         part = Part(*reduced.part(large[job]), request.rank)
-        if everyone:
-            bound_large(part, share)
+        bound_large(part, share)
+        if request.all_or_none:
             bound_whole(part, share)
         else:
-            bound_tightly(part, 0.0, share)
+            bound_by_program(part, 0.0, share)
         bounds[large[job]] = part.bound * part.unit
 
     budget.in_jobs(bound_one, sizes[large], reduced.network[large])

@@ -4,10 +4,13 @@ import io
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from .._base.errors import KernelsDisabled
 from .parser import build_parser
+
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,9 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        from .commands import COMMANDS
+        from .commands import run
 
-        status = COMMANDS[arguments.command](arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: logger.warning(f"warning: {message}")
+            status = run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:
@@ -36,7 +41,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         logger.error("interrupted")
-        return 130
+        return _INTERRUPTED
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def program() -> None:
+    """After Ctrl-C it leaves at once, where Python would wait for a solver that cannot stop."""
+    status = main()
+    if status != _INTERRUPTED:
+        sys.exit(status)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

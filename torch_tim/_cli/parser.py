@@ -4,6 +4,8 @@ import argparse
 from typing import NoReturn
 
 from .. import __version__
+from .._problems.options import Option, switch
+from .._problems.table import PROBLEMS, Problem
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,7 +28,10 @@ def _add_network(parser: argparse.ArgumentParser) -> None:
     add("--layout", choices=("matrix", "edges"), help="for a table that could be either")
     add("--encoding", help="of text that is neither Unicode nor Windows-1252")
     add("--columns", nargs="+", metavar="C", help="transmitter, receiver, value: names or from 0")
-    add("--values", choices=("flag", "gain_db", "loss_db", "linear"), help="what the numbers are")
+    kinds = ("flag", "gain_db", "loss_db", "linear", "amplitude")
+    add("--values", choices=kinds, help="what the numbers are")
+    add("--literal", action="store_true", help="take every number as it stands")
+    add("--stack-axis", choices=("first", "last"), help="the axis that counts a stack's networks")
     add("--missing", type=float, metavar="X", help="the number that stands for not heard")
     add(
         "--combine", choices=("max", "mean", "median"), default="max", help="a pair's samples (max)"
@@ -45,16 +50,35 @@ def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
     add("--flows", metavar="FILE", help="sender,receiver rows, if FILE is a survey among nodes")
 
 
-def _add_search(parser: argparse.ArgumentParser, min_gain: bool = True) -> None:
+def _add_option(parser: argparse.ArgumentParser, option: Option, required: bool) -> None:
+    """One that is not given stays None, and the problem's own default holds."""
+    if option.parse is switch:
+        parser.add_argument(
+            option.flag, dest=option.name, action="store_const", const=False, help=option.help
+        )
+    else:
+        parser.add_argument(
+            option.flag,
+            type=option.parse,
+            required=required,
+            metavar=option.metavar,
+            help=option.help,
+        )
+
+
+def _add_problems(parser: argparse.ArgumentParser, problems: list[Problem]) -> None:
+    _add_network(parser)
+    on_channels = [problem.takes == "channel" for problem in problems]
+    if any(on_channels):
+        _add_gains(parser, required=all(on_channels))
+    for option in dict.fromkeys(x for problem in problems for x in problem.options if x.help):
+        is_required = option.is_required and all(option in x.options for x in problems)
+        _add_option(parser, option, is_required)
     add = parser.add_argument
-    if min_gain:
-        add("--min-gain", type=float, default=0.01, metavar="G", help="least gain of a user (0.01)")
-    add("--effort", type=float, default=1.0, help="scales the amount of work (1)")
-    add("--time-limit", type=float, metavar="SECONDS", help="search this long, or until a proof")
     add("--seed", type=int, default=0, help="(0)")
     add("--json", action="store_true", help="print JSON")
     add("--output", metavar="FILE", help="save the scheme as .npz, .mat, .csv or .json")
-    add("--plot", metavar="FILE", help="draw the network and X as .png, .pdf or .svg")
+    add("--plot", metavar="FILE", help="draw the result as .png, .pdf or .svg")
 
 
 def _add_study(parser: argparse.ArgumentParser, trials: int | None) -> None:
@@ -75,45 +99,23 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    admit = command("admit", "admit as many users as fit in a number of channel uses")
-    _add_network(admit)
-    admit.add_argument("--rank", type=int, required=True, metavar="R", help="channel uses")
-    admit.add_argument(
-        "--method",
-        default="auto",
-        help="auto (default), coloring, paper, exhaustive, orthogonal; with a target: auto, slots",
-    )
-    admit.add_argument("--check", help="exact (default) or residual, for paper and exhaustive")
-    admit.add_argument("--target-db", type=float, metavar="T", help="the SINR that each user needs")
-    _add_gains(admit)
-    _add_search(admit)
-
-    max_rate = command("max-rate", "choose powers for the largest sum rate in one channel use")
-    _add_network(max_rate)
-    _add_gains(max_rate, required=True)
-    max_rate.add_argument("--gap-db", type=float, default=0.0, metavar="G", help="to capacity (0)")
-    _add_search(max_rate, min_gain=False)
-    for each in (admit, max_rate):
-        each.add_argument("--no-power-control", action="store_true", help="full power or none")
-
-    min_rank = command("min-rank", "serve everyone in as few channel uses as possible")
-    _add_network(min_rank)
-    min_rank.add_argument("--streams", type=int, default=1, metavar="D", help="streams a user (1)")
-    _add_search(min_rank)
+    for name in dict.fromkeys(problem.command for problem in PROBLEMS):
+        problems = [problem for problem in PROBLEMS if problem.command == name]
+        _add_problems(command(name, problems[0].purpose), problems)
 
     verify = command("verify", "check a saved scheme against a network; exit 1 if it fails")
     verify.add_argument("scheme", metavar="SCHEME", help="an .npz file from --output")
     _add_network(verify)
     _add_gains(verify)
     add = verify.add_argument
-    add("--streams", type=int, default=1, metavar="D", help="as given to min-rank (1)")
+    add("--streams", type=int, metavar="D", help="as given to min-rank (1)")
     add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
     add("--json", action="store_true", help="print JSON")
 
     sweep = command("sweep", "run a grid of networks, ranks and methods; resumes if killed")
     _add_study(sweep, 100)
     add = sweep.add_argument
-    add("--ranks", type=int, nargs="+", required=True, metavar="R")
+    add("--ranks", type=int, nargs="+", metavar="R", help="for the methods of admit")
     add(
         "--sources", nargs="+", default="random", help="random, d2d, link, cellular, wyner or files"
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.extras import require
-from .grid import Chunk, Row, run_chunk
+from .chunks import Chunk, Row, run_chunk
 
 _PATIENCE = 15  # seconds for a scheduler to answer
 

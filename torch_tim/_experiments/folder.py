@@ -7,16 +7,19 @@ from typing import Any
 
 from .._base.atomic import atomic_write
 from .._base.tables import csv_bytes
-from .grid import Row, columns
+from .chunks import Row
 
 VERSION = 1
+_IN_EVERY_ROW = {"source", "users", "network", "method", "seconds"}
 
 
 class SweepFolder:
-    def __init__(self, path: str | os.PathLike[str], settings: dict[str, Any]) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], settings: dict[str, Any], columns: tuple[str, ...]
+    ) -> None:
         self.path = Path(path)
         self._chunks, self.table = self.path / "chunks", self.path / "results.csv"
-        self._columns = columns("snr_db" in settings)
+        self._columns = columns
         manifest = self.path / "sweep.json"
         if manifest.exists():
             self._check(manifest, settings)
@@ -60,17 +63,18 @@ class SweepFolder:
     def read(self, index: int) -> list[Row] | None:
         """A finished chunk's rows. One that is missing or damaged is to be run again."""
         try:
-            return [
-                {x: row[x] for x in self._columns}
-                for row in json.loads(self._chunk(index).read_bytes())
-            ]
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            rows = json.loads(self._chunk(index).read_bytes())
+            return rows if all(row.keys() >= _IN_EVERY_ROW for row in rows) else None
+        except (FileNotFoundError, ValueError, AttributeError, TypeError):
             return None
 
     def write(self, index: int, rows: list[Row]) -> None:
         with atomic_write(self._chunk(index)) as stream:
             stream.write(json.dumps(rows).encode())
 
-    def write_table(self, rows: list[Row]) -> None:
+    def write_table(self, rows: list[Row]) -> list[Row]:
+        """Return the rows as written, with None in the columns that a row's problem lacks."""
+        rows = [{name: row.get(name) for name in self._columns} for row in rows]
         with atomic_write(self.table) as stream:
             stream.write(csv_bytes(self._columns, (row.values() for row in rows)))
+        return rows

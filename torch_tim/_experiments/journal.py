@@ -11,8 +11,8 @@ from .._base.atomic import atomic_write
 from .._base.extras import require
 from .._base.limits import within_limit
 from .._base.tables import csv_bytes
+from .._networks import Topology
 from .._plots import new_figure, save_figure
-from .._topology import Topology
 from .reproduce import STYLES, standard_error
 from .sweep import sweep
 

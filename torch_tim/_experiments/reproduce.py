@@ -10,7 +10,7 @@ from .._base.atomic import atomic_write
 from .._base.extras import require
 from .._base.tables import csv_bytes
 from .._plots import new_figure, save_figure
-from .grid import Row
+from .chunks import Row
 from .sweep import sweep
 
 RANKS, LAMBDAS, LAMBDA_RANK = range(1, 9), (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0), 4

@@ -6,16 +6,17 @@ from typing import Any
 
 from .._base.naming import public
 from .._base.progress import Progress
+from .chunks import Row, run_chunk
 from .cluster import run_on_cluster
 from .folder import SweepFolder
-from .grid import Row, plan, run_chunk
+from .grid import plan
 
 
 @public
 def sweep(
     output: str | os.PathLike[str],
     *,
-    ranks: Any,
+    ranks: Any = None,
     sources: Any = "random",
     users: Any = 8,
     links: Any = 45,
@@ -35,16 +36,26 @@ def sweep(
     Args:
         sources: "random", "d2d", "link", "cellular", "wyner", a file's path, or a topology.
         users, links, trials: for generators; `links` for "random" alone. Files give all they hold.
-        methods: names for `admit`, with any options, as in "paper:check=residual,lam=0.1".
+        methods: names for `admit`, with any options, as in "paper:check=residual,lam=0.1"; or
+            the command of another problem, such as "min-rank", which needs no `ranks`.
         chunk_size: networks that are run, and saved, together.
         cluster: a Dask client or its scheduler's address. By default all runs in this process.
         snr_db, target_db: with `snr_db` the sources are channels at that power. The methods are
             then "auto" and "slots" of `admit_at_sinr`, and "max-rate".
     """
-    settings, chunks = plan(
-        sources, users, links, ranks, methods, trials, seed, chunk_size, snr_db, target_db
+    settings, columns, chunks = plan(
+        sources,
+        users=users,
+        links=links,
+        ranks=ranks,
+        methods=methods,
+        trials=trials,
+        seed=seed,
+        chunk_size=chunk_size,
+        snr_db=snr_db,
+        shared={"target_db": target_db},
     )
-    folder = SweepFolder(output, settings)
+    folder = SweepFolder(output, settings, columns)
     done = {index: rows for index in range(len(chunks)) if (rows := folder.read(index))}
     missing = {index: chunk for index, chunk in enumerate(chunks) if index not in done}
     if cluster is None or not missing:
@@ -56,6 +67,4 @@ def sweep(
             folder.write(index, rows)
             done[index] = rows
             bar.advance(1)
-    table = [row for index in sorted(done) for row in done[index]]
-    folder.write_table(table)
-    return table
+    return folder.write_table([row for index in sorted(done) for row in done[index]])

@@ -13,12 +13,13 @@ import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.limits import LIMITS, within_limit
-from .reading import Reading
 
-_HEAD, _HEAD_LINES, _BLOCK = 2**16, 100, 2**23  # the form is decided from the head
+_HEAD = 2**16  # bytes from which the format and the layout are decided
+_HEAD_LINES = 100  # the head grows until it has so many that are not comments
+_BLOCK = 2**23
 _MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -27,7 +28,8 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
 }
 _CONTROL = [chr(code) for code in (*range(9), *range(14, 32), 127)]
 _CONTENT = re.compile(r"^[ \t]*(?!c\s)[^\s#%/]", re.MULTILINE)
-_STRAY, _UNICODE = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f\udc80-\udcff]")
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8
+_UNICODE = re.compile("[^\0-\x7f\udc80-\udcff]")
 _WHOLE = "bytes of text other than an edge list"
 
 
@@ -47,8 +49,11 @@ class Source:
             with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else self.open() as stream:
                 (held := io.BytesIO()).writelines(_counted(stream))
             self._held, self._stored = held.getvalue(), held.tell()
-        self._gzipped = self.read(2) == b"\x1f\x8b"
-        self.suffix = Path(os.fspath(path).lower().removesuffix(".gz" * self._gzipped)).suffix
+        self._gzipped = self._read(2) == b"\x1f\x8b"
+        self.start = self._read(2**16)
+        self.suffix = Path(
+            os.fspath(path).lower().removesuffix(".gz" if self._gzipped else "")
+        ).suffix
 
     def size(self) -> int:
         """A gzip must expand once for this, so readers look at its header first."""
@@ -73,7 +78,7 @@ class Source:
                 expanded.seek(0)
             yield expanded if self._gzipped else stream
 
-    def read(self, size: int) -> bytes:
+    def _read(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
@@ -104,9 +109,9 @@ def _blocks(source: Source, encoding: str | None) -> Iterator[str]:
             yield head
 
 
-def decoded(source: Source, reading: Reading) -> Iterator[str]:
+def _decoded(source: Source, encoding: str | None, notes: list[str]) -> Iterator[str]:
     """Without an encoding, the text is all UTF-8 or all Windows-1252."""
-    encoding = reading.encoding or _marked_encoding(source.read(2000))
+    encoding = encoding or _marked_encoding(source.start[:2000])
     has_unicode = has_strays = False
     try:
         for block in _blocks(source, encoding):
@@ -121,7 +126,7 @@ def decoded(source: Source, reading: Reading) -> Iterator[str]:
                 if has_strays:
                     block = block.encode(errors="surrogateescape").decode("cp1252")
             if encoding not in (None, "utf-8") or has_strays:
-                reading.note(f"{encoding or 'cp1252'} text")
+                notes.append(f"{encoding or 'cp1252'} text")
             block = block.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ")
             yield re.sub(r"(?m)^```\w*$", "", block) if "```" in block else block  # a code fence
     except LookupError:
@@ -133,28 +138,31 @@ def decoded(source: Source, reading: Reading) -> Iterator[str]:
         ) from None
 
 
-class Text:
-    """The `head`, and the blocks that follow it as `rest`, which is None if there are none."""
+class Text(NamedTuple):
+    head: str
+    rest: Iterator[str] | None  # the blocks that follow, if there are any
+    source: Source
+    notes: list[str]  # on the encoding, which a later block may be the first to show
 
-    def __init__(self, source: Source, reading: Reading) -> None:
-        self.source, blocks = source, decoded(source, reading)
-        self.head, second = next(blocks, ""), next(blocks, None)
-
-        def rest(second: str) -> Iterator[str]:
-            source.size()  # refuses a gzip past the limit before its body is kept
-            yield from itertools.chain([second], blocks)
-
-        self.rest: Iterator[str] | None = None if second is None else rest(second)
-
-    def edit(self, change: Callable[[str], str]) -> "Text":
-        self.head, self.rest = change(self.head), self.rest and map(change, self.rest)
-        return self
+    def edited(self, change: Callable[[str], str]) -> "Text":
+        return self._replace(head=change(self.head), rest=self.rest and map(change, self.rest))
 
     def check_size(self) -> None:
-        """For a reader that will hold all of it."""
+        """For a parser that will hold all of it."""
         within_limit(_WHOLE, self.source.size())
 
     def whole(self) -> str:
         self.check_size()
-        self.head, self.rest = "".join([self.head, *(self.rest or ())]), None
-        return self.head
+        return "".join([self.head, *(self.rest or ())])
+
+
+def open_text(source: Source, encoding: str | None) -> Text:
+    notes: list[str] = []
+    blocks = _decoded(source, encoding, notes)
+    head, second = next(blocks, ""), next(blocks, None)
+
+    def rest(second: str) -> Iterator[str]:
+        source.size()  # refuses a gzip past the limit before its body is kept
+        yield from itertools.chain([second], blocks)
+
+    return Text(head, None if second is None else rest(second), source, notes)

@@ -1,79 +1,188 @@
-"""From a file's numbers to flags or gains in dB, and the refusal of those that can be neither."""
+"""Stage three, first half: from a file's numbers to flags or gains in dB, or a refusal."""
+
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
-KINDS, COMBINATIONS = ("flag", "gain_db", "loss_db", "linear"), ("max", "mean", "median")
-THRESHOLD_OR_MARGIN = "threshold_db= (--threshold-db) or margin_db= (--margin-db)"
-ASK_FOR_THRESHOLD = f"if they are gains in dB, pass {THRESHOLD_OR_MARGIN}"
-ASK_FOR_THRESHOLD += "; a threshold of 0 keeps every positive weight"
-ASK_FOR_KIND = 'say what they are with values= (--values): "gain_db", "loss_db" or "linear"'
+from .._base.limits import within_limit
+from .options import ASK_FOR_KIND, ASK_FOR_LITERAL, ASK_FOR_THRESHOLD, Options
+from .parsed import EdgeList, Matrix, Notes, Parsed
+
 _GAP_DB = 20  # between a placeholder and the measured values
-_LARGEST_DB, _LEAST_LOSS_DB = 200, 20
+_LEAST_LOSS_DB = 20
+_LARGEST_DB = 200  # in size; beyond it a number is hardly in dB
+_HIGHEST_GAIN_DB = 150  # no gain, received power or SNR is above this
 _FLOORS = (-99, -100, -110, -120, -127, -128)  # what radios write for a packet that they lack
 
 
-def check_flags(values: np.ndarray, own: np.ndarray) -> None:
-    odd = values[(values != 0) & (values != 1) & ~own]
+def _check_flags(values: np.ndarray, is_own: np.ndarray) -> None:
+    odd = values[(values != 0) & (values != 1) & ~is_own]
     if np.isnan(odd).any():
         raise ValueError(f"some values are missing or NaN; {ASK_FOR_THRESHOLD}")
     if len(odd):
         raise ValueError(f"values such as {odd[0]:g} are not 0 or 1; {ASK_FOR_THRESHOLD}")
 
 
-def _placeholder(others: np.ndarray, threshold_db: float | None, averaged: bool) -> float | None:
-    """A value that stands apart from the measurements, and would count as one."""
-    low, high = others.min(), others.max()
-    below = others.max(where=others < high, initial=-np.inf)
-    if (high == 0 or (high >= 99 and high % 1 == 0)) and -np.inf < below < -_GAP_DB:
-        return high
-    counts = averaged or (threshold_db is not None and threshold_db < low)
-    is_floor = low in _FLOORS and low < high and (others == low).sum() > 2 + len(others) / 5
-    return low if counts and (is_floor or low <= -_LARGEST_DB < high) else None
+def _refuse_placeholders(gains_db: np.ndarray, options: Options) -> None:
+    """A value that stands apart, and would count as a measurement: 0 or 127 in `-60, 0, -75`."""
+    low, high, are_losses = gains_db.min(), gains_db.max(), options.values == "loss_db"
+    below = gains_db.max(where=gains_db < high, initial=-np.inf)
+    is_round = high == 0 or (high >= (0 if are_losses else 99) and high % 1 == 0)
+    is_floor = low in _FLOORS and low < high and (gains_db == low).sum() > 2 + len(gains_db) / 5
+    has_link_at_low = options.threshold_db is not None and options.threshold_db < low
+    if is_round and -np.inf < below < -_GAP_DB:
+        value = high
+    elif (options.combine != "max" or has_link_at_low) and (is_floor or low <= -_LARGEST_DB < high):
+        value = low
+    else:
+        return
+    value = 0 - value if are_losses else value
+    keeping = ASK_FOR_LITERAL if are_losses else 'values="gain_db" (--values)'
+    raise ValueError(
+        f"the value {value:g} stands apart, and may mean not heard; pass missing={value:g} "
+        f"(--missing), or {keeping} if it was measured"
+    )
 
 
-def check_gains_db(
-    others: np.ndarray, own: np.ndarray, threshold_db: float | None, strict: bool, averaged: bool
-) -> None:
-    """For finite values that are not declared. `strict` refuses any without a negative one."""
+def _refuse_impossible(gains_db: np.ndarray) -> None:
+    """Such as `201`, which is how a radio's unsigned byte shows -55 dBm."""
+    high = gains_db.max(initial=-np.inf)
+    if high <= _HIGHEST_GAIN_DB:
+        return
+    cause = f"no gain is {high:+g} dB"
+    if high <= 255 and (gains_db % 1 == 0).all():
+        cause += "; these look like unsigned bytes, so take off 256 or your radio's offset"
+    raise ValueError(f"{cause}; or pass {ASK_FOR_LITERAL} to take them as they stand")
+
+
+def _refuse_other_units(others: np.ndarray, own: np.ndarray, options: Options) -> None:
+    """Numbers of which none is negative, such as `1e-9` or a loss of `95`, may not be dB."""
+    low, high, threshold = others.min(), others.max(), options.threshold_db
+    if threshold is None:
+        are_linear = own.max(initial=high) > _LARGEST_DB or np.median(others) < 1 or high <= 1
+        are_losses = low >= _LEAST_LOSS_DB and len(own) > 0 and np.median(own) < np.median(others)
+        misfit = are_linear or are_losses or (options.for_channel and own.min(initial=0) >= 0)
+    else:
+        misfit = threshold < 0 or high > _LARGEST_DB or (threshold >= 50 and low >= _LEAST_LOSS_DB)
+    if misfit:
+        like = "linear gains, losses or a mask"
+        if 128 <= low <= high <= 255 and (others % 1 == 0).all():
+            like = "losses, or RSSI in unsigned bytes with an offset of 256"
+        raise ValueError(f"its values run from {low:g} to {high:g}, like {like}; {ASK_FOR_KIND}")
+
+
+def _check_gains(gains_db: np.ndarray, is_own: np.ndarray, options: Options) -> None:
+    is_finite = np.isfinite(gains_db)
+    others, own = gains_db[is_finite & ~is_own], gains_db[is_finite & is_own]
     if not len(others):
         return
-    if (placeholder := _placeholder(others, threshold_db, averaged)) is not None:
-        raise ValueError(
-            f"the value {placeholder:g} stands apart, and may mean not heard; pass "
-            f'missing={placeholder:g} (--missing), or values="gain_db" (--values) if it is a gain'
-        )
-    low, high = others.min(), others.max()
-    if low < 0 or (threshold_db is not None and 0 <= threshold_db <= 1):
-        return
-    if threshold_db is None:
-        is_linear = own.max(initial=high) > _LARGEST_DB or np.median(others) < 1 or high <= 1
-        is_loss = low >= _LEAST_LOSS_DB and len(own) > 0 and np.median(own) < np.median(others)
-        misfit = is_linear or is_loss or (strict and own.min(initial=0) >= 0)
-    else:
-        is_loss = threshold_db >= 50 and low >= _LEAST_LOSS_DB
-        misfit = threshold_db < 0 or high > _LARGEST_DB or is_loss
-    if misfit:
-        cause = f"its values run from {low:g} to {high:g}, like linear gains, losses or a mask"
-        raise ValueError(f"{cause}; {ASK_FOR_KIND}")
+    if not options.trusts_zero_db:
+        _refuse_placeholders(others, options)
+    are_weights = options.threshold_db is not None and 0 <= options.threshold_db <= 1
+    if options.values is not None or (others.min() < 0 and not are_weights):
+        _refuse_impossible(others)
+    elif not are_weights:
+        _refuse_other_units(others, own, options)
 
 
-def as_gains_db(values: np.ndarray, kind: str | None) -> np.ndarray:
+def _in_db(values: np.ndarray, kind: str | None) -> np.ndarray:
     """NaN stays for what is not heard."""
-    if kind != "linear":
+    if kind == "amplitude":
+        values = np.abs(values).astype(float) ** 2
+    elif values.dtype.kind != "f":
+        values = values.astype(float)
+    if kind not in ("linear", "amplitude"):
         return -values if kind == "loss_db" else values
     if (values < 0).any():
         raise ValueError(f"linear gains cannot be negative, got {np.nanmin(values):g}")
     return 10 * np.log10(np.where(values > 0, values, np.nan))
 
 
-def combined(pairs: np.ndarray, gains_db: np.ndarray, how: str) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct pairs that were heard, and one gain for the samples of each."""
-    heard = gains_db > -np.inf
-    pairs, gains_db = pairs[heard], gains_db[heard]
+def _understood(
+    values: np.ndarray, is_own: np.ndarray, options: Options, notes: Notes
+) -> np.ndarray:
+    """`is_own` marks the users' own links, along the last axes."""
+    if values.dtype.kind == "c" and options.values != "amplitude":
+        raise ValueError(
+            'it holds complex coefficients; pass values="amplitude" (--values) to take abs(h) ** 2 '
+            "for the gains"
+        )
+    if options.missing is not None:
+        notes.append(f"{options.missing:g} means not heard")
+        values = np.where(values == options.missing, np.nan if options.has_gains else 0, values)
+    if not options.has_gains:
+        if values.dtype != bool:
+            _check_flags(values, is_own)
+        return values
+    notes.append(f"values are {options.values or 'gain_db'}")
+    gains_db = _in_db(values, options.values)
+    if not options.literal and options.values not in ("linear", "amplitude"):
+        _check_gains(gains_db, is_own, options)
+    return gains_db
+
+
+def _square(matrix: Matrix, options: Options, notes: Notes) -> Matrix | EdgeList:
+    """With receivers in the rows. A sparse one becomes the list of its entries."""
+    values, shape = matrix.values, matrix.values.shape
+    if options.layout == "edges" and shape[-1:] in ((2,), (3,)) and isinstance(values, np.ndarray):
+        raise ValueError('layout="edges" is for text and workbooks; save the list as CSV')
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"the matrix must hold real numbers, not {values.dtype}")
+    if len(shape) < 2:
+        raise ValueError(f"an array of shape {shape} is no matrix")
+    if shape[-1] != shape[-2]:
+        raise ValueError(f"the matrix has {shape[-2]} rows but {shape[-1]} columns")
+    options.check_size(shape[:-1])
+    notes.append(f"rows are {'transmitters' if matrix.rows_transmit else 'receivers'}")
+    if scipy.sparse.issparse(values):
+        entries = values.tocoo()
+        ends = np.stack([entries.col, entries.row])
+        return EdgeList(ends=ends, users=shape[0], values=entries.data, labels=matrix.labels)
+    within_limit("entries in a dense matrix", values.size)
+    return replace(matrix, values=np.swapaxes(values, -1, -2) if matrix.rows_transmit else values)
+
+
+def _combined(edges: EdgeList, how: str, is_mutual: bool) -> EdgeList:
+    """One row for each pair that was heard, with the mean or the median of its samples."""
+    ends, gains_db = edges.ends, edges.values
+    assert gains_db is not None
+    if is_mutual:
+        ends, gains_db = np.hstack([ends, ends[::-1]]), np.tile(gains_db, 2)
+    is_heard = gains_db > -np.inf
+    pairs, gains_db = (
+        (ends[0].astype(np.int64) * edges.users + ends[1])[is_heard],
+        gains_db[is_heard],
+    )
     order = np.lexsort((gains_db, pairs))
     pairs, gains_db = pairs[order], gains_db[order]
     starts = np.flatnonzero(np.diff(pairs, prepend=-1))
     sizes = np.diff(starts, append=len(pairs))
     if how == "mean" and len(starts):
-        return pairs[starts], np.add.reduceat(gains_db, starts) / sizes
-    return pairs[starts], (gains_db[starts + (sizes - 1) // 2] + gains_db[starts + sizes // 2]) / 2
+        middle = np.add.reduceat(gains_db, starts) / sizes
+    else:
+        middle = (gains_db[starts + (sizes - 1) // 2] + gains_db[starts + sizes // 2]) / 2
+    return replace(edges, ends=np.stack(np.divmod(pairs[starts], edges.users)), values=middle)
+
+
+def understand(parsed: Parsed, options: Options, notes: Notes) -> Parsed:
+    """The same value, holding flags or gains in dB. Of a pair's rows, the largest now counts."""
+    if isinstance(parsed, Matrix):
+        parsed = _square(parsed, options, notes)
+    if isinstance(parsed, Matrix):
+        is_own = np.eye(parsed.values.shape[-1], dtype=bool)
+        return replace(parsed, values=_understood(parsed.values, is_own, options, notes))
+    if not isinstance(parsed, EdgeList):
+        return parsed
+    options.check_size((parsed.users,))
+    if parsed.values is None:
+        if options.has_gains or options.values or options.missing is not None:
+            raise ValueError("it lists no gains or flags, so options about them do not apply")
+        return parsed
+    is_own = parsed.ends[0] == parsed.ends[1]
+    edges = replace(parsed, values=_understood(parsed.values, is_own, options, notes))
+    if options.has_gains:
+        notes.append(f"of a pair's samples, the {options.combine}")
+    if options.combine == "max":
+        return edges
+    return _combined(edges, options.combine, edges.is_mutual(options))

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from .._base.budget import Budget
+from .._networks import Topology, edges_of
 from .._optimizer.kernels.iteration import Run
 from .._optimizer.records import Progress, Settings
 from .._optimizer.termination import NOT_FINITE, RUNNING
 from .._optimizer.truncated_cg import LARGEST_KEPT
 from .._runtime.adjacency import Adjacency, adjacency
-from .._topology import Topology, links_of
 from .costs import Costs
 from .kernels.batch import Batch, evaluate, improve
 from .terms import listed_strengths
@@ -36,7 +36,7 @@ class Networks(NamedTuple):
 def networks_of(links: Topology | Tensor, batch: tuple[int, ...]) -> Networks:
     """The links of a topology or of a tensor of strengths, for a batch that they broadcast to."""
     if isinstance(links, Topology):
-        ends, strengths, present = links_of(links).edge_index, np.zeros(0), links.present.cpu()
+        ends, strengths, present = edges_of(links), np.zeros(0), links.present.cpu()
     else:
         listed, values = listed_strengths(links)
         ends, strengths = torch.stack(listed), values.double().numpy()

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.naming import public
-from .._topology.links import as_tensor
+from .._base.tensors import as_tensor
 from .costs import Costs
 from .offers import offered
 from .terms import as_links, terms

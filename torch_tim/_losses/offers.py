@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from .._manifold import FixedRankQuotient
+from .._networks import Topology
 from .._optimizer.fusion import Enquiry, Offer, current_enquiry
 from .._runtime.compiler import ENABLED
-from .._topology import Topology
 from .compiled import CompiledLoss, networks_of
 from .costs import Costs
 from .kernels.quotient import FLAT, OPEN, QUOTIENT

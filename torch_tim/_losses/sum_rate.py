@@ -8,8 +8,8 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.naming import public
-from .._topology.channel import as_channel
-from .._topology.links import as_tensor
+from .._base.tensors import as_tensor
+from .._networks.channel import as_channel
 
 
 @public

@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from .._base import arguments
-from .._topology import Topology, as_topology, expand, links_of, remembered
-from .._topology.links import as_tensor, sparse_ends, square_shape
+from .._base.tensors import as_tensor
+from .._networks import Topology, as_topology, edges_of, expand, remembered, users_of
+from .._networks.links import sparse_ends, square_shape
 
 # Up to here all of X is a few hundred numbers, and one matrix product beats gathering the links.
 _DENSE_USERS = 16
@@ -87,8 +88,8 @@ def terms(
     if topology.users <= _DENSE_USERS:
         leakage = (_small_mask(topology, U.dtype) * (U @ V.mT).square()).sum((-2, -1))
     else:
-        leakage = _link_sum(U, V, links_of(expand(topology, U.shape[:-2])).edge_index)
-    return U, V, leakage, links_of(topology).present
+        leakage = _link_sum(U, V, edges_of(expand(topology, U.shape[:-2])))
+    return U, V, leakage, users_of(topology).present
 
 
 def _small_mask(topology: Topology, dtype: torch.dtype) -> Tensor:

@@ -10,7 +10,7 @@ from .._base.geoopt import geoopt
 from .._base.limits import within_limit
 from .._base.naming import public
 from .._manifold import FixedRankQuotient
-from .._topology.links import check_size
+from .._networks.users import check_size
 
 
 @public

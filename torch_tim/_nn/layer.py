@@ -1,7 +1,5 @@
 """Admission as a layer that gradients pass through."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
@@ -11,17 +9,14 @@ from .._base import arguments
 from .._base.budget import checked_effort
 from .._base.naming import public
 from .._base.processes import process_rank
-from .._problem.request import checked_min_gain
-from .._solve.admit import admit
-from .._solve.decisions import LAST_STAGES, Decider
-from .._solve.finite_snr import admit_at_sinr
-from .._solve.methods import SINR_METHODS, WEIGHTED_METHODS
-from .._topology import Topology, as_topology
-from .._topology.channel import Channel, as_channel
-from .._topology.datasets import derived_seed
-from .._topology.links import as_tensor
+from .._base.tensors import as_tensor
+from .._networks.channel import AS_KIND, Channel
+from .._networks.datasets import derived_seed
+from .._problems.deciding import Decider
+from .._problems.table import Problem, problem_meant
+from .._requests.request import checked_min_gain
 
-Solver = Callable[[Tensor], Tensor]  # from weights to who is admitted
+_SETTINGS = ("rank", "method", "min_gain", "effort", "quick", "target_db", "power_control")
 _USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
 
@@ -77,11 +72,10 @@ class AdmissionLayer(torch.nn.Module):
         if samples % 2:
             raise ValueError(f"samples come in opposite pairs and must be even, got {samples}")
         self.seed = None if seed is None else arguments.integer("seed", seed)
-        methods = WEIGHTED_METHODS if target_db is None else SINR_METHODS
-        self.method = arguments.one_of("method", method, methods)
         if target_db is not None:
             self.target_db = as_tensor("target_db", target_db).detach()
             self.power_control = power_control
+        self.method = arguments.one_of("method", method, self._problem.weighted_methods())
         self.min_gain, self.effort = checked_min_gain(min_gain), checked_effort(effort)
         self.register_buffer("draws", torch.zeros((), dtype=torch.long))
 
@@ -91,6 +85,10 @@ class AdmissionLayer(torch.nn.Module):
             options = state.pop("options")
             state |= {"min_gain": options.min_gain, "effort": options.effort}
         super().__setstate__(state)
+
+    @property
+    def _problem(self) -> Problem:
+        return problem_meant("admit", {x for x in _SETTINGS if getattr(self, x, None) is not None})
 
     @torch.compiler.disable
     def forward(
@@ -106,40 +104,25 @@ class AdmissionLayer(torch.nn.Module):
             weights = weights.to(torch.get_default_dtype())
         per_node = hasattr(topology, "ptr") and weights.shape == (topology.num_nodes,)
         sizes = topology.ptr.diff().to(weights.device) if per_node else None
-        if self.target_db is None and isinstance(topology, Channel):
+        problem = self._problem
+        if problem.takes == "topology" and isinstance(topology, Channel):
             raise ValueError(
                 "a layer for a Channel needs a target: pass target_db to AdmissionLayer"
             )
-        topology = as_topology(topology) if self.target_db is None else as_channel(topology)
+        topology = AS_KIND[problem.takes](topology)
         if sizes is not None:
             nodes = torch.arange(topology.users, device=weights.device) < sizes[:, None]
             weights = weights.new_zeros(nodes.shape).index_put((nodes,), weights)
-        if self.target_db is None and self.method in LAST_STAGES:
-            options = self.rank, self.method, self.min_gain, self.effort, self.quick
-            decider = Decider(topology, *options)
-            result = decider.result(weights, only_who=not return_result)
-            solve = partial(decider.admitted, result.admitted)
-        else:
-            result = self._admit(topology, weights)
-            solve = partial(self._admitted, getattr(result, "channel", result.topology))
+        assert problem.decider
+        decider = problem.decider(topology, {name: getattr(self, name) for name in _SETTINGS})
+        result = decider.result(weights, is_shown=return_result)
         decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
         if weights.requires_grad and torch.is_grad_enabled():
-            context = (self, solve, result.topology.present, self._noise_seed())
+            context = (self, decider, result.admitted, topology.present, self._noise_seed())
             decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
         if per_node:
             decision = decision[nodes]
         return (decision, result) if return_result else decision
-
-    def _admit(self, topology: Topology | Channel, weights: Tensor) -> Any:
-        if self.target_db is not None:
-            options: dict[str, Any] = {"power_control": self.power_control, "effort": self.effort}
-            return admit_at_sinr(
-                topology, self.rank, self.target_db, self.method, weights, **options
-            )
-        return admit(topology, self.rank, self.method, weights, self.min_gain, self.effort)
-
-    def _admitted(self, topology: Topology | Channel, weights: Tensor) -> Tensor:
-        return self._admit(topology, weights).admitted.cpu()
 
     def _noise_seed(self) -> int:
         if not self.training:
@@ -150,18 +133,24 @@ class AdmissionLayer(torch.nn.Module):
         return derived_seed(self.seed, process_rank(), int(self.draws))
 
     def _estimate(
-        self, weights: Tensor, incoming: Tensor, solve: Solver, present: Tensor, seed: int
+        self,
+        weights: Tensor,
+        incoming: Tensor,
+        decider: Decider,
+        start: Tensor,
+        present: Tensor,
+        seed: int,
     ) -> Tensor:
         generator = torch.Generator().manual_seed(seed)
         weights, incoming = (x.cpu().double() for x in (weights, incoming))
         total, pairs = torch.zeros_like(weights), self.samples // 2
-        size = weights.numel() * (1 + present.shape[-1] // 8 * (self.target_db is not None))
+        size = weights.numel() * decider.size_a_user
         step = max(1, _USERS_A_CALL // max(4 * size, 1))
         for done in range(0, pairs, step):
             shape = (min(step, pairs - done), *weights.shape)
             noise = torch.randn(shape, generator=generator, dtype=torch.float64)
             perturbed = weights + self.sigma * torch.stack([noise, -noise])
-            rewards = (solve(perturbed) * incoming).sum(-1, True)
+            rewards = (decider.admitted(start, perturbed) * incoming).sum(-1, True)
             total += ((rewards[0] - rewards[1]) * noise).sum(0)
         return total * present.cpu() / (self.samples * self.sigma)
 

@@ -8,15 +8,11 @@ from torch import Tensor
 from .._base import arguments
 from .._base.devices import exact_device
 from .._base.naming import public
-from .._solve.admit import admit
-from .._solve.finite_snr import checked_db, maximize_rate
-from .._solve.methods import WEIGHTED_METHODS
-from .._topology import Topology, as_topology
-from .._topology.channel import Channel, as_channel, is_channel
+from .._networks.channel import AS_KIND, kind_of
+from .._problems.table import PROBLEMS, Problem
 
-
-def _as_network(source: Any) -> Topology | Channel:
-    return as_channel(source) if is_channel(source) else as_topology(source)
+# A problem that lacks one of these settings needs it left at this value.
+_DEFAULTS = {"rank": 1, "method": "auto", "gap_db": 0.0, "power_control": True}
 
 
 @public
@@ -49,13 +45,16 @@ class ProportionalFairScheduler(torch.nn.Module):
         power_control: bool = True,
     ) -> None:
         super().__init__()
-        self.topology, self.rank = _as_network(topology), arguments.integer("rank", rank, 1)
-        self.gap_db, self.power_control = checked_db("gap_db", gap_db), power_control
-        if isinstance(self.topology, Channel) and (rank, method) != (1, "auto"):
-            raise ValueError(f"a Channel takes rank 1 and method 'auto', got {rank} and {method!r}")
-        if not isinstance(self.topology, Channel) and (gap_db or not power_control):
-            raise ValueError("gap_db and power_control are for a Channel, not a topology")
-        self.method = arguments.one_of("method", method, WEIGHTED_METHODS)
+        self.topology = AS_KIND[kind_of(topology)](topology)
+        self.rank, self.method = arguments.integer("rank", rank, 1), method
+        self.gap_db, self.power_control = arguments.decibels("gap_db", gap_db), power_control
+        for name, default in _DEFAULTS.items():
+            if not self._problem.option(name) and getattr(self, name) != default:
+                raise ValueError(
+                    f"on a {self._problem.takes}, {name} must be {default!r}; "
+                    f"got {getattr(self, name)!r}"
+                )
+        arguments.one_of("method", method, self._problem.weighted_methods())
         self.effort = arguments.positive("effort", effort)
         if horizon is not None and arguments.finite("horizon", horizon) <= 1:
             raise ValueError(f"horizon must be more than 1 frame, got {horizon}")
@@ -63,6 +62,10 @@ class ProportionalFairScheduler(torch.nn.Module):
         present = self.topology.present.to(exact_device(self.topology.device))
         self.register_buffer("served", torch.zeros_like(present, dtype=torch.float64))
         self.register_buffer("frames", self.served.new_zeros(()))
+
+    @property
+    def _problem(self) -> Problem:
+        return next(x for x in PROBLEMS if x.service and x.takes == kind_of(self.topology))
 
     def _apply(self, fn: Any, recurse: bool = True) -> "ProportionalFairScheduler":
         """Counts move with a model, but are not cast with it: bfloat16 cannot count past 256."""
@@ -83,8 +86,9 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     def step(self, topology: Any = None) -> Any:
         """Schedule the next frame. Pass a `topology` of the same shape if it has changed."""
+        problem = self._problem
         if topology is not None:
-            topology = (as_channel if isinstance(self.topology, Channel) else as_topology)(topology)
+            topology = AS_KIND[problem.takes](topology)
             if topology.present.shape != self.served.shape:
                 raise ValueError(
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
@@ -93,14 +97,9 @@ class ProportionalFairScheduler(torch.nn.Module):
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
         weights = torch.log1p(1 / (self.served + 1e-6))
-        result: Any
-        if isinstance(self.topology, Channel):
-            options: dict[str, Any] = {"gap_db": self.gap_db, "power_control": self.power_control}
-            result = maximize_rate(self.topology, weights, effort=self.effort, **options)
-            service = result.rate
-        else:
-            result = admit(self.topology, self.rank, self.method, weights, effort=self.effort)
-            service = result.admitted
+        options = {name: getattr(self, name) for name in _DEFAULTS if problem.option(name)}
+        result = problem.solve(self.topology, weights=weights, effort=self.effort, **options)
+        service = getattr(result, str(problem.service))
         self.served = self.memory * self.served + service.to(self.served)
         self.frames = self.memory * self.frames + 1
         return result

@@ -2,15 +2,15 @@
 
 import math
 import os
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from .._base.naming import public
-from .._topology import member_numbers
-from .._topology.channel import Channel, roster_of, take_channels
+from .._networks import Topology
+from .._networks.channel import Channel, conflict_graph
 from .saving import save
 from .scheme import Fields, Scheme, describe
 
@@ -37,7 +37,7 @@ def _verify(
     if target_db is not None:
         sound &= ~on | (sinr >= 10 ** (target_db.cpu().numpy() / 10) * (1 - _SHORTFALL))
     uses = ((U != 0) | (V != 0)).reshape(on.size, V.shape[-1])
-    first, second = roster_of(channel).edge_index.cpu().numpy()
+    first, second = conflict_graph(channel).edge_index.cpu().numpy()
     sound.flat[first[(uses[first] & uses[second]).any(-1)]] = False
     return sound.all(-1), sinr
 
@@ -57,6 +57,7 @@ class Allocation(Scheme):
             channel use.
     """
 
+    _network_name = "channel"
     _written = Fields(
         summary=("rank", "method", "count", "weight", "sum_rate", "snr_db", "gap_db", "verified"),
         per_user=("power", "sinr", "rate"),
@@ -78,7 +79,7 @@ class Allocation(Scheme):
         target_db: Tensor | None = None,
         gap_db: float = 0.0,
     ) -> None:
-        self.channel, self.topology, self.method = channel, roster_of(channel), method
+        self.channel, self.method = channel, method
         self.precoders, self.decoders, self.power = precoders, decoders, power
         self.weights, self.target_db, self.gap_db = weights, target_db, gap_db
         self.rank, self.admitted = precoders.shape[-1], power != 0
@@ -109,22 +110,24 @@ class Allocation(Scheme):
     def unreachable(self) -> Tensor:
         alone = self.rank * 10 ** (self.snr_db[..., None] / 10) * self.gains.diagonal(0, -2, -1)
         if self.target_db is None:
-            return self.topology.present & (alone <= 0)
-        return self.topology.present & (alone < 10 ** (self.target_db / 10) * (1 - _SHORTFALL))
+            return self.channel.present & (alone <= 0)
+        return self.channel.present & (alone < 10 ** (self.target_db / 10) * (1 - _SHORTFALL))
 
-    def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
-        other = super().to(device, non_blocking)
-        other.channel = self.channel.to(device, non_blocking)
-        return other
+    @property
+    def topology(self) -> Topology:
+        """Who is in conflict with whom. For who disturbs whom, see `Channel.topology`."""
+        return conflict_graph(self.channel)
 
-    def __getitem__(self, index: Any) -> Self:
-        other = super().__getitem__(index)
-        other.channel = take_channels(self.channel, member_numbers(self.topology, index))
-        return other
+    def _link_graph(self) -> Topology:
+        return self.topology
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("topology", None)  # version 0.2 stored it
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
         save(self, path)
 
     def __repr__(self) -> str:
-        return describe(self, self.channel, "rank", "count", "sum_rate", "verified")
+        return describe(self, "rank", "count", "sum_rate", "verified")

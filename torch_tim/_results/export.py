@@ -9,8 +9,8 @@ import scipy.io
 import torch
 
 from .._base.tables import csv_bytes
-from .._topology import links_of
-from .scheme import Scheme
+from .._networks import users_of
+from .scheme import Scheme, network_of
 
 
 def plain(label: Any) -> Any:
@@ -24,7 +24,7 @@ def plain(label: Any) -> Any:
 
 def members(result: Scheme) -> Iterator[Any]:
     """The result for each single network."""
-    batch = result.topology.batch_shape
+    batch = network_of(result).batch_shape
     return (result[index] for index in np.ndindex(*batch)) if batch else iter([result])
 
 
@@ -39,7 +39,7 @@ def labels_of(result: Scheme, chosen: torch.Tensor) -> list[Any]:
 
 def summary(result: Scheme) -> dict[str, Any]:
     """One network's result, without the vectors."""
-    topology = result.topology
+    topology = result._link_graph()
     fields = {"users": topology.present.sum(), "links": topology.links, **_verdicts(result)}
     if "sum_rate" in fields:  # an allocation's topology holds its conflicts, each way
         fields["conflicts"] = fields.pop("links") // 2
@@ -49,13 +49,13 @@ def summary(result: Scheme) -> dict[str, Any]:
 
 def write_json(result: Scheme, stream: BinaryIO) -> None:
     def record(member: Scheme) -> dict[str, Any]:
-        present = member.topology.present
+        present = network_of(member).present
         fields = {"version": 1, **summary(member), "labels": labels_of(member, present)}
         names = (*member._written.per_user, "precoders", "decoders")
         return fields | {name: getattr(member, name)[present].tolist() for name in names}
 
     records = [record(member) for member in members(result)]
-    stream.write(json.dumps(records if result.topology.batch_shape else records[0]).encode())
+    stream.write(json.dumps(records if network_of(result).batch_shape else records[0]).encode())
 
 
 def write_csv(result: Scheme, stream: BinaryIO) -> None:
@@ -65,7 +65,7 @@ def write_csv(result: Scheme, stream: BinaryIO) -> None:
 
     def rows() -> Iterator[list[Any]]:
         for network, member in enumerate(members(result)):
-            present = member.topology.present
+            present = network_of(member).present
             scalars = [getattr(member, name)[:, None] for name in member._written.per_user]
             numbers = torch.cat([*scalars, member.precoders, member.decoders], 1)
             fields = member.admitted[present].tolist(), numbers[present].tolist()
@@ -76,7 +76,7 @@ def write_csv(result: Scheme, stream: BinaryIO) -> None:
 
 
 def write_mat(result: Scheme, stream: BinaryIO) -> None:
-    axes = len(result.topology.batch_shape)
+    axes = len(network_of(result).batch_shape)
 
     def batch_last(array: np.ndarray) -> np.ndarray:
         if array.dtype.kind == "i":  # MATLAB rounds arithmetic on integers
@@ -89,8 +89,8 @@ def write_mat(result: Scheme, stream: BinaryIO) -> None:
     fields = {
         k: batch_last(v.numpy()) if isinstance(v, torch.Tensor) else v for k, v in fields.items()
     }
-    labels = links_of(result.topology).labels
-    labels = np.arange(result.topology.users) if labels is None else labels
+    labels = users_of(network_of(result)).labels
+    labels = np.arange(network_of(result).users) if labels is None else labels
     texts = np.frompyfunc(lambda label: "" if label is None else str(label), 1, 1)(labels)
     fields["labels"] = batch_last(texts) if texts.ndim > 1 else texts
     scipy.io.savemat(stream, fields, oned_as="column", do_compression=True)

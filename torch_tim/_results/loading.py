@@ -9,7 +9,8 @@ import torch
 
 from .._base.arrays import Archive, parsing
 from .._base.naming import public
-from .._topology.channel import Channel, assemble
+from .._networks import users_of
+from .._networks.channel import Channel, assemble
 from .allocation import Allocation
 from .results import Admission, MinRank
 from .storage import stored_field, stored_topology
@@ -18,12 +19,12 @@ _ALLOCATION = Allocation._written.marker
 
 
 def _allocation(archive: Archive) -> Allocation:
-    roster = stored_topology(archive, _ALLOCATION)
-    shape, rank = tuple(roster.present.shape), archive.header("precoders")[0][-1]
+    graph = stored_topology(archive, _ALLOCATION)
+    shape, rank = tuple(graph.present.shape), archive.header("precoders")[0][-1]
     checked = Channel(archive["gains"], archive["snr_db"])
     if checked.present.shape != shape:
         raise ValueError(f"its gains are for {checked}, and its users have shape {shape}")
-    channel = assemble(checked.gains, checked.snr_db, roster)
+    channel = assemble(checked.gains, checked.snr_db, graph.mask, users_of(graph))
     precoders, decoders = (
         stored_field(archive, x, (*shape, rank)) for x in ("precoders", "decoders")
     )

@@ -9,10 +9,10 @@ from torch import Tensor
 from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
-from .._topology.channel import check_gains
-from .._topology.links import as_tensor
+from .._base.tensors import as_tensor
+from .._networks.channel import check_gains
 from .allocation import Allocation
-from .scheme import Scheme, check_scheme
+from .scheme import Scheme, check_scheme, network_of
 
 
 def _channel_uses(result: Scheme) -> Tensor:
@@ -29,7 +29,7 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
     An `Allocation` sends at its own share of that.
     """
     check_scheme(result)
-    users, device = result.topology.users, result.precoders.device
+    users, device = network_of(result).users, result.precoders.device
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
         for name, values in (("gains", gains), ("snr_db", snr_db))
@@ -37,7 +37,7 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
     if gains.shape[-2:] != (users, users):
         raise ValueError(f"gains must end in shape {(users, users)}, got {tuple(gains.shape)}")
     batch = arguments.common_batch(
-        result=result.topology.batch_shape, gains=gains.shape[:-2], snr_db=snr_db.shape
+        result=network_of(result).batch_shape, gains=gains.shape[:-2], snr_db=snr_db.shape
     )
     within_limit("entries in a dense matrix", math.prod(batch) * users**2)
     check_gains(gains)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .._base.extras import require
 from .._base.naming import public
-from .._topology import Topology
+from .._networks import Topology
 from .saving import save
 from .scheme import Fields, Scheme, describe
 from .verification import verify
@@ -21,6 +21,7 @@ _STORED = ("min_gain", "rank", "admitted", "gain", "verified", "optimal")
 class Result(Scheme):
     """A scheme that cancels the interference of a topology."""
 
+    _network_name = "topology"
     min_gain: float
     gain: Tensor
     leakage: Tensor
@@ -39,6 +40,9 @@ class Result(Scheme):
         """The least gain of an admitted user, or 1 if there is none."""
         gains = torch.where(self.admitted, self.gain, 1)
         return torch.nn.functional.pad(gains, (0, 1), value=1).amin(-1)
+
+    def _link_graph(self) -> Topology:
+        return self.topology
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
@@ -133,7 +137,7 @@ class Admission(Result):
         )
 
     def __repr__(self) -> str:
-        return describe(self, self.topology, "rank", "count", "upper_bound", "verified", "optimal")
+        return describe(self, "rank", "count", "upper_bound", "verified", "optimal")
 
 
 @public
@@ -167,7 +171,7 @@ class MinRank(Result):
         self.optimal = self.verified & (rank == lower_bound)
 
     def __repr__(self) -> str:
-        return describe(self, self.topology, "rank", "lower_bound", "verified", "optimal")
+        return describe(self, "rank", "lower_bound", "verified", "optimal")
 
 
 def check_result(result: Any) -> None:

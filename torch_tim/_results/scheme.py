@@ -1,13 +1,14 @@
 """What every result has, which is all that storage and the exports know of one."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._topology import Topology, member_numbers, take
+from .._networks import Network, Topology, member_numbers, take
 
 
 class Fields(NamedTuple):
@@ -20,10 +21,10 @@ class Fields(NamedTuple):
 
 
 class Scheme:
-    """Vectors for a topology's users. It indexes like a batch, moves with `to`, and pickles."""
+    """Vectors for a network's users. It indexes like a batch, moves with `to`, and pickles."""
 
     _written: ClassVar[Fields]
-    topology: Topology
+    _network_name: ClassVar[str]  # of the attribute that holds the network
     precoders: Tensor
     decoders: Tensor
     rank: Any
@@ -32,39 +33,48 @@ class Scheme:
 
     @property
     def labels(self) -> list[Any]:
-        return self.topology.labels
+        return network_of(self).labels
 
     @property
     def count(self) -> Tensor:
         return self.admitted.sum(-1)
 
-    def _map(self, topology: Topology, change: Any) -> Self:
+    def _link_graph(self) -> Topology:
+        """The users, with the links that are stored with them."""
+        raise NotImplementedError
+
+    def _map(self, network: Network, change: Callable[[Tensor], Tensor]) -> Self:
         other = copy.copy(self)
         vars(other).update({k: change(v) for k, v in vars(self).items() if isinstance(v, Tensor)})
-        other.topology = topology
+        setattr(other, self._network_name, network)
         return other
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
-        topology = self.topology.to(device, non_blocking)
-        return self._map(topology, lambda field: field.to(device, non_blocking=non_blocking))
+        network = network_of(self).to(device, non_blocking)
+        return self._map(network, lambda field: field.to(device, non_blocking=non_blocking))
 
     def __len__(self) -> int:
-        return len(self.topology)
+        return len(network_of(self))
 
     def __bool__(self) -> bool:
         return True
 
     def __getitem__(self, index: Any) -> Self:
-        members, axes = member_numbers(self.topology, index), len(self.topology.batch_shape)
-        return self._map(take(self.topology, members), lambda x: x.flatten(0, axes - 1)[members])
+        network = network_of(self)
+        members, axes = member_numbers(network, index), len(network.batch_shape)
+        return self._map(take(network, members), lambda x: x.flatten(0, axes - 1)[members])
 
 
-def describe(result: Scheme, network: Any, *names: str) -> str:
+def network_of(result: Scheme) -> Network:
+    return getattr(result, result._network_name)
+
+
+def describe(result: Scheme, *names: str) -> str:
     def show(value: Any) -> str:
         return np.array2string(torch.as_tensor(value).cpu().numpy(), threshold=8, separator=", ")
 
     fields = ", ".join(f"{name}={show(getattr(result, name))}" for name in names)
-    return f"{type(result).__name__}({network}, {fields})"
+    return f"{type(result).__name__}({network_of(result)}, {fields})"
 
 
 def check_scheme(result: Any) -> None:

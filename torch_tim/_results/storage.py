@@ -7,8 +7,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._base.arrays import Archive
-from .._topology import Topology, links_of
-from .._topology.links import Links, as_tensor, check_size, from_edges
+from .._base.tensors import as_tensor
+from .._networks import Topology, edges_of, users_of
+from .._networks.links import Links, from_edges
+from .._networks.users import Users, check_size
 from .export import plain
 from .scheme import Scheme
 
@@ -17,17 +19,18 @@ MARKER = "torch_tim_result"
 
 
 def write_npz(result: Scheme, stream: BinaryIO) -> None:
-    links = links_of(result.topology)
+    graph = result._link_graph()
+    users = users_of(graph)
     fields: dict[str, Any] = {
         result._written.marker: VERSION,
-        "shape": links.shape,
-        "edge_index": links.edge_index,
+        "shape": users.shape,
+        "edge_index": edges_of(graph),
+        "present": users.present,
+        "positions": users.positions,
     }
-    fields |= {"present": links.present, "positions": links.positions}
-    if links.labels is not None:
-        fields["labels"] = np.frombuffer(
-            json.dumps(plain(list(links.labels.flat))).encode(), np.uint8
-        )
+    if users.labels is not None:
+        text = json.dumps(plain(list(users.labels.flat)))
+        fields["labels"] = np.frombuffer(text.encode(), np.uint8)
     names = ("precoders", "decoders", *result._written.stored)
     fields |= {name: getattr(result, name) for name in names}
     np.savez(stream, **{name: value for name, value in fields.items() if value is not None})
@@ -64,6 +67,5 @@ def stored_topology(archive: Archive, marker: str = MARKER) -> Topology:
         flat = json.loads(archive["labels"].tobytes())
         labels = np.fromiter(map(_hashable, flat), object, len(flat))
         labels = labels if len(flat) == shape[-1] else labels.reshape(shape)
-    return Topology(
-        Links(edges, shape, present, labels, stored_field(archive, "positions", (*shape, 2)))
-    )
+    positions = stored_field(archive, "positions", (*shape, 2))
+    return Topology(Links(edges, Users(shape, edges.device, present, labels, positions)))

@@ -10,9 +10,9 @@ from torch import Tensor
 from .._base import arguments
 from .._base.devices import exact_device
 from .._base.naming import public
-from .._problem.tolerances import MAX_LEAKAGE
-from .._topology import as_topology, links_of
-from .._topology.links import as_tensor
+from .._base.tensors import as_tensor
+from .._networks import as_topology, edges_of, users_of
+from .._requests.tolerances import MAX_LEAKAGE
 
 _CHUNK = 2**20  # numbers gathered at a time
 
@@ -47,10 +47,10 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
         gain = np.abs(np.einsum("ik,ik->i", U, V))
         admitted = (length_u != 0) | (length_v != 0)
         sound = (abs(length_u - 1) <= 1e-9) & (abs(length_v - 1) <= 1e-9) & (gain >= min_gain)
-        if (present := links_of(topology).present) is not None:
+        if (present := users_of(topology).present) is not None:
             sound &= present.cpu().numpy().ravel()
 
-        leakage, edges = np.zeros(len(U)), links_of(topology).edge_index.cpu().numpy()
+        leakage, edges = np.zeros(len(U)), edges_of(topology).cpu().numpy()
         step = _CHUNK // max(U.shape[1], 1)
         for first in range(0, edges.shape[1], step):
             transmitters, receivers = edges[:, first : first + step]

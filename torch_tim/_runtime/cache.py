@@ -1,24 +1,18 @@
-"""Compiled kernels on disk. A cache that cannot be read or written only costs a compile."""
+"""Where compiled kernels are kept, and which source files each depends on."""
 
 import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import re
 import sys
 import tempfile
-import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-import llvmlite.binding
-import numba
-from numba.core import caching, codegen, compiler, serialize
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# A pattern, as parsing each file would add a tenth of a second to every start.
+_FROM = re.compile(r"^\s*from (\.+|torch_tim\b\.?)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^\s*import .*", re.MULTILINE)
 
 
 @functools.cache
@@ -37,11 +31,15 @@ def cache_root() -> Path | None:
 
 @functools.cache
 def _imported_files(path: Path) -> list[Path]:
-    found = []
-    for dots, module, names in _IMPORT.findall(path.read_text("utf-8")):
-        stem = path.parents[len(dots) - 1].joinpath(*module.split("."))
-        found += [stem.with_suffix(".py"), stem / "__init__.py"] if module else []
-        found += [stem / f"{name}.py" for name in re.findall(r"\w+", names)]
+    text, modules = path.read_text("utf-8"), []
+    for start, module, names in _FROM.findall(text):
+        folder = path.parents[len(start) - 1] if start.startswith(".") else _PACKAGE
+        stem = folder.joinpath(*module.split("."))
+        modules += [stem] if module else []
+        modules += [stem / name for name in re.findall(r"\w+", names)]
+    for module in re.findall(r"\btorch_tim\.([\w.]+)", "\n".join(_IMPORT.findall(text))):
+        modules.append(_PACKAGE.joinpath(*module.split(".")))
+    found = [file for x in modules for file in (x.with_suffix(".py"), x / "__init__.py")]
     return [file for file in found if file.is_file()]
 
 
@@ -54,46 +52,8 @@ def sources(path: Path) -> list[Path]:
 
 
 @functools.cache
-def _digest(path: Path) -> str:
-    """Of all that compiled code depends on.
-
-    Numba watches only the file that defines a kernel, and would keep stale copies of its callees.
-    """
-    host = llvmlite.binding.get_host_cpu_name(), codegen.get_host_cpu_features()
-    settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
-    tools = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, sys.platform
+def source_digest(path: Path, host: str) -> str:
+    """Numba watches only the file that defines a kernel, and would keep its stale callees."""
     texts = [file.read_bytes() for file in sources(path)]
-    return hashlib.sha256(repr((host, settings, tools, texts)).encode()).hexdigest()[:12]
-
-
-class KernelCache(caching.NullCache):
-    """Numba's files under short names, which Windows needs, and with a checksum."""
-
-    def __init__(self, function: Callable[..., Any], root: Path) -> None:
-        digest = _digest(Path(function.__code__.co_filename))
-        self._folder = root / digest
-        self._files = caching.IndexDataCacheFile(str(self._folder), function.__name__, digest)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        try:
-            stored = self._files.load(str(signature))
-            if stored is None:
-                return None
-            checksum, code = stored
-            # With the signature in the checksum, two processes cannot mix up their files.
-            if checksum == zlib.crc32(str(signature).encode() + code):
-                return compiler.CompileResult._rebuild(context, *pickle.loads(code))
-        except Exception:  # unpickling damaged bytes may raise anything
-            pass
-        with contextlib.suppress(OSError):
-            self._files.flush()
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # such code holds this process's addresses
-            return
-        code = serialize.dumps(compiled._reduce())
-        with contextlib.suppress(Exception):  # a full disk, or an index that could not be flushed
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._files.save(str(signature), (zlib.crc32(str(signature).encode() + code), code))
+    everything = host, sys.implementation.cache_tag, sys.platform, texts
+    return hashlib.sha256(repr(everything).encode()).hexdigest()[:12]

@@ -1,38 +1,25 @@
 """How kernels are compiled."""
 
 import logging
-import os
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.types.misc import unliteral
 
-from .._base import clock
 from .._base.errors import KernelsDisabled
-from .cache import KernelCache, cache_root
-from .linking import LinkOnly
+from .cache import cache_root
+from .numba_internals import internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+ENABLED = not numba.config.DISABLE_JIT
+_INTERNALS = internals()
 # No fastmath: the solvers rely on NaN comparisons. The NumPy error model makes 1/0 an inf.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Without the runtime a function cannot allocate, and pays for no reference counts.
-INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkOnly}
-
-
-ENABLED = not numba.config.DISABLE_JIT
-
-if hasattr(os, "register_at_fork"):
-    # A child would inherit the lock from a thread that it does not have. So a fork waits for it.
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
+_ALLOCATING: dict[str, Any] = _INTERNALS.allocating_options if _INTERNALS else {}
+INNER_OPTIONS = _OPTIONS | (_INTERNALS.inner_options if _INTERNALS else {})
 
 
 def _refuse(*_: Any) -> None:
@@ -45,16 +32,9 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached and releases the GIL."""
     if not ENABLED:
         return cast(Function, _refuse)
-    dispatcher = numba.njit(function, nogil=True, _nrt=True, **_OPTIONS)
-    if root := cache_root():
-        dispatcher._cache = KernelCache(function, root)
-    compile_now = dispatcher.compile
-
-    def compile_off_the_clock(signature: Any) -> Any:
-        with global_compiler_lock, clock.paused():
-            return compile_now(signature)
-
-    dispatcher.compile = compile_off_the_clock
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS, **_ALLOCATING)
+    if _INTERNALS:
+        _INTERNALS.adapt_kernel(dispatcher)
     return dispatcher
 
 
@@ -62,11 +42,8 @@ def _for_kernels(function: Function, **options: Any) -> Function:
     if not ENABLED:
         return function
     dispatcher = numba.njit(function, **{**INNER_OPTIONS, **options})
-    resolve = dispatcher.get_call_template
-    # Numba would compile one more copy for every integer constant passed as an argument.
-    dispatcher.get_call_template = lambda args, keywords: resolve(
-        tuple(unliteral(arg) for arg in args), keywords
-    )
+    if _INTERNALS:
+        _INTERNALS.adapt_inner(dispatcher)
     return dispatcher
 
 
@@ -87,7 +64,7 @@ def slicing(function: Function) -> Function:
 
 def allocating(function: Function) -> Function:
     """As `inner`, for a function that makes arrays."""
-    return _for_kernels(function, _nrt=True)
+    return _for_kernels(function, **_ALLOCATING)
 
 
 class _CompileNotice(event.Listener):
@@ -100,9 +77,11 @@ class _CompileNotice(event.Listener):
         if self.said or not module.startswith("torch_tim."):
             return
         self.said = True
-        message = "compiling kernels for this machine, which takes up to a minute; " + (
-            "later runs reuse them" if cache_root() else "set NUMBA_CACHE_DIR to keep them"
-        )
+        if not _INTERNALS:
+            later = f"they cannot be kept with Numba {numba.__version__}"
+        else:
+            later = "later runs reuse them" if cache_root() else "set NUMBA_CACHE_DIR to keep them"
+        message = f"compiling kernels for this machine, which takes up to a minute; {later}"
         in_terminal = sys.stderr is not None and sys.stderr.isatty()
         logging.getLogger("torch_tim").log(
             logging.WARNING if in_terminal else logging.INFO, message

@@ -10,7 +10,7 @@ import numpy as np
 
 from .compiler import allocating, inlined, inner
 from .intrinsics import LANES, fma, lane_sum, load, splat, store
-from .rows import clear
+from .linear_algebra import clear
 
 ROWS, DIAGONAL, ENTRIES = range(3)
 

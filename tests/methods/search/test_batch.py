@@ -8,7 +8,7 @@ import torch
 from support import assert_sound, colorable, fits_rank_two, heaviest, reference, rows
 
 import torch_tim as tim
-from torch_tim._problem.reductions import set_aside
+from torch_tim._requests.reductions import set_aside
 from torch_tim._runtime.adjacency import adjacency
 
 

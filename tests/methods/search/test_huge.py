@@ -7,7 +7,7 @@ import torch
 import torch_tim as tim
 from torch_tim._base.budget import Budget
 from torch_tim._bounds import upper
-from torch_tim._methods.search.differences import align_outsiders
+from torch_tim._methods.search.graphic_codes import serve_outsiders
 from torch_tim._methods.search.heat_bath import HeatBath
 from torch_tim._methods.search.incumbent import Incumbent
 from torch_tim._runtime.adjacency import adjacency
@@ -46,12 +46,13 @@ def test_the_bath_finds_the_optimum_of_many_small_cliques():
 
 
 @pytest.mark.parametrize("rank", [2, 3, 6, 14])
-def test_differences_serve_outsiders_without_leakage(rank):
+def test_graphic_codes_serve_outsiders_without_leakage(rank):
     network = tim.Topology.random(600, 900 * rank, seed=0)
     part = part_of(network, rank)
     colors = HeatBath(part).colors(2, np.random.default_rng(0), Budget())
     colors[::3] = -1
-    align_outsiders(part, colors, Budget())
+    part.colors = colors
+    serve_outsiders(part, Budget())
     assert tim.verify(network, part.scheme[1], part.scheme[0], 0.15).verified
     assert part.admitted[colors >= 0].all() and ((part.scheme[0] < 0) | (part.scheme[1] < 0)).any()
 

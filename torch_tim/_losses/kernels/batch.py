@@ -10,7 +10,7 @@ from ..._optimizer.records import Progress, Settings
 from ..._runtime.adjacency import Adjacency
 from ..._runtime.compiler import allocating, inner, kernel
 from ..._runtime.entries import DIAGONAL, ENTRIES, ROWS, add_entry, new_entries
-from ..._runtime.rows import clear, padded
+from ..._runtime.linear_algebra import clear, padded
 from ..costs import Costs
 from .quotient import ALL_VECTORS, SQUARES, Quotient, loss
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._runtime.compiler import inner
 from ..._runtime.entries import DIAGONAL, ENTRIES, ROWS, Entries
-from ..._runtime.rows import add_row, clear, row_dot
+from ..._runtime.linear_algebra import add_row, clear, row_dot
 from ..costs import Costs
 
 

@@ -11,7 +11,7 @@ from ..._manifold import DAMPED_CONDITION, DAMPING
 from ..._optimizer.kernels.operations import GRADIENT, OPERATIONS, POINT, VECTORS
 from ..._runtime.compiler import inner, slicing
 from ..._runtime.entries import DIAGONAL, ROWS, Entries, entry_hessian
-from ..._runtime.rows import add_product, clear, combine, cross, dot, invert
+from ..._runtime.linear_algebra import add_product, clear, combine, cross, dot, invert
 from ..costs import Costs
 from .entry_costs import entry_gradient, entry_loss
 

@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..._base.budget import Budget
-from ..._problem.radio import RadioRequest
+from ..._requests.channel_request import ChannelRequest
+from ..._requests.solutions import ChannelSolution
 from .kernels.power import best_powers
 
 _KICKS_A_USER = 10  # at effort 1; ten times as many add about a tenth of a percent
 _SECONDS_A_PAIR = 4e-8  # roughly, of one descent
 
 
-def sum_rate_powers(request: RadioRequest, gap: float, budget: Budget) -> np.ndarray:
+def sum_rate_powers(request: ChannelRequest, gap: float, budget: Budget) -> ChannelSolution:
     snr, (networks, users) = request.snr, request.weights.shape
     own = snr.diagonal(0, 1, 2)
     weights = np.where(own > 0, request.weights, 0)
@@ -34,4 +35,6 @@ def sum_rate_powers(request: RadioRequest, gap: float, budget: Budget) -> np.nda
         seconds = _SECONDS_A_PAIR * (1 + kicks * users) * max(users, 1) ** 2
         budget.in_chunks(lambda *span: solve(slice(*span), kicks, budget.stop), networks, seconds)
     # Raising all powers together raises every SINR.
-    return powers / np.maximum(powers.max(1, keepdims=True, initial=0), 1e-300)
+    power = powers / np.maximum(powers.max(1, keepdims=True, initial=0), 1e-300)
+    on = (power > 0)[..., None].astype(float)
+    return ChannelSolution(precoders=on, decoders=on.copy(), power=power)

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from ..._base.budget import Budget
-from ..._problem.radio import RadioRequest
+from ..._requests.channel_request import ChannelRequest
+from ..._requests.solutions import ChannelSolution
 from .kernels.beams import Beams, walk
 from .kernels.slot import FULL, Needs
 from .kernels.slot_search import anneal_slots, best_slots
@@ -35,7 +36,7 @@ _HIGHEST_FREE_RANK = 32  # above this only slots are used: a decoder costs the c
 class _Network:
     """The users of one network that have weight, and that could meet their target alone."""
 
-    def __init__(self, request: RadioRequest, index: int, targets: np.ndarray) -> None:
+    def __init__(self, request: ChannelRequest, index: int, targets: np.ndarray) -> None:
         snr, self.rank, self.power_control = request.snr[index], request.rank, request.power_control
         self.users = np.flatnonzero(
             (request.weights[index] > 0) & (targets <= FULL * snr.diagonal())
@@ -149,8 +150,8 @@ def _free_precoders(network: _Network, state: np.ndarray, budget: Budget) -> Non
 
 
 def _each_network(
-    request: RadioRequest, targets: np.ndarray, budget: Budget, free: bool
-) -> tuple[np.ndarray, np.ndarray]:
+    request: ChannelRequest, targets: np.ndarray, budget: Budget, free: bool
+) -> ChannelSolution:
     networks, users = request.weights.shape
     vectors, power = np.zeros((2, networks, users, request.rank)), np.zeros((networks, users))
     seed = request.stream(0).integers(2**63, size=1, dtype=np.uint64)
@@ -173,18 +174,15 @@ def _each_network(
         )
 
     budget.in_jobs(solve, np.ones(networks), np.arange(networks))
-    return vectors, power
+    return ChannelSolution(precoders=vectors[0], decoders=vectors[1], power=power)
 
 
-def slots_only(
-    request: RadioRequest, targets: np.ndarray, budget: Budget
-) -> tuple[np.ndarray, np.ndarray]:
-    """Precoders and decoders as `(2, networks, K, rank)`, and the powers."""
+def slots_only(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> ChannelSolution:
     return _each_network(request, targets, budget, free=False)
 
 
 def slots_then_precoders(
-    request: RadioRequest, targets: np.ndarray, budget: Budget
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `slots_only`. Slots stay unless free precoders serve strictly more weight."""
+    request: ChannelRequest, targets: np.ndarray, budget: Budget
+) -> ChannelSolution:
+    """Slots stay unless free precoders serve strictly more weight."""
     return _each_network(request, targets, budget, free=True)

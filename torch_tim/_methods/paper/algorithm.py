@@ -9,8 +9,9 @@ from torch import Tensor
 from ..._base.budget import Budget
 from ..._bounds.upper import BOUND_TIME, upper_bounds
 from ..._losses import AdmissionObjective
-from ..._problem.request import Request
-from ..._topology import Topology, flat
+from ..._networks import Topology, flat
+from ..._requests.request import Request
+from ..._requests.solutions import Solution
 from .completion import ITERATIONS, TOLERANCE, FeasibilityTest, only
 from .orthogonal import orthogonal_scheme, places
 
@@ -24,8 +25,8 @@ def algorithm_one(
     backend: str | None = None,
     scores: np.ndarray | None = None,
     **settings: float,
-) -> tuple[Tensor, np.ndarray]:
-    """The scheme and the bounds. `settings` are those of `AdmissionObjective`."""
+) -> Solution:
+    """`settings` are those of `AdmissionObjective`."""
     test, objective = FeasibilityTest(request, check, backend), AdmissionObjective(**settings)
     networks = flat(request.topology)
     with budget.share(time=BOUND_TIME) as share:
@@ -38,7 +39,7 @@ def algorithm_one(
     # The exact test cannot pass a set that a bound rules out, so those are not tried.
     most = torch.from_numpy(bounds + (1e-6 if check == "exact" else np.inf)).to(networks.device)
     with budget.share(progress=1.0) as share:
-        return bisect(networks, priority, most, test, share), bounds
+        return Solution.of(bisect(networks, priority, most, test, share), bounds)
 
 
 def stage_one(

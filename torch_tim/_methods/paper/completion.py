@@ -8,10 +8,10 @@ from torch import Tensor
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._losses import LRMCLoss
-from ..._problem.request import Request
-from ..._problem.tolerances import EXACT_LEAKAGE
+from ..._networks import Topology
+from ..._requests.request import Request
+from ..._requests.tolerances import EXACT_LEAKAGE
 from ..._results.verification import verify
-from ..._topology import Topology
 from .solver import Solver
 
 ITERATIONS, TOLERANCE, _RESIDUAL = 500, 1e-6, 1e-3  # the paper's settings

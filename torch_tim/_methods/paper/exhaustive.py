@@ -7,9 +7,10 @@ from ..._base.budget import Budget
 from ..._base.limits import within_limit
 from ..._bounds.subsets import needed_ranks
 from ..._bounds.upper import BOUND_TIME, upper_bounds
-from ..._problem.request import Request
+from ..._networks import Topology, flat
+from ..._requests.request import Request
+from ..._requests.solutions import Solution
 from ..._runtime.adjacency import adjacency
-from ..._topology import Topology, flat
 from .completion import FeasibilityTest
 from .orthogonal import heaviest_alone
 
@@ -20,8 +21,7 @@ _WIDEST_WAVE = 4096  # subsets tested at once; more keep threads busy, and waste
 
 def exhaustive(
     request: Request, budget: Budget, check: str = "exact", backend: str | None = None
-) -> tuple[Tensor, np.ndarray]:
-    """The scheme and the bounds."""
+) -> Solution:
     within_limit("users in an exhaustive search", request.topology.users)
     test, networks = FeasibilityTest(request, check, backend), flat(request.topology)
     with budget.share(time=BOUND_TIME) as share:
@@ -31,7 +31,7 @@ def exhaustive(
         chunk = slice(first, first + step)
         with budget.share(progress=step / len(networks)) as share:
             _search(networks[chunk], request.weights[chunk], test, scheme[:, chunk], share)
-    return scheme, bounds
+    return Solution.of(scheme, bounds)
 
 
 def _candidates(

@@ -2,13 +2,13 @@
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from ..._base.budget import Budget
 from ..._bounds.upper import upper_bounds
-from ..._problem.request import Request
+from ..._requests.request import Request
+from ..._requests.solutions import Solution
 
 
 def places(scores: Tensor, present: Tensor) -> Tensor:
@@ -28,5 +28,5 @@ def heaviest_alone(request: Request) -> Tensor:
     return orthogonal_scheme(places(weights, weights > 0), weights > 0, request.rank)
 
 
-def orthogonal(request: Request, budget: Budget) -> tuple[Tensor, np.ndarray]:
-    return heaviest_alone(request), upper_bounds(request, budget)
+def orthogonal(request: Request, budget: Budget) -> Solution:
+    return Solution.of(heaviest_alone(request), upper_bounds(request, budget))

@@ -18,10 +18,10 @@ from ..._losses.compiled import CompiledLoss, networks_of
 from ..._losses.kernels.quotient import QUOTIENT
 from ..._losses.modules import AdmissionObjective, LRMCLoss, costs_of
 from ..._manifold import FixedRankQuotient
+from ..._networks import Topology, remembered
 from ..._optimizer import RiemannianTrustRegion
 from ..._optimizer.records import Settings
 from ..._optimizer.termination import NO_AUDIT, RUNNING, fresh_table
-from ..._topology import Topology, remembered
 
 _MAX_INNER = 500  # products a step; more would solve large networks' steps better, and slower
 _RADIUS_A_RANK = 10.0  # the trust region's cap, which is about the norm of a random start

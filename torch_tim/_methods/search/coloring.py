@@ -8,22 +8,20 @@ import numpy as np
 from ..._base.budget import Budget
 from .incumbent import Incumbent
 from .kernels.coloring import anneal_colors, greedy_colors
+from .streams import PartStream, random_state
 
 # Sweeps at effort 1. More colour more users, with falling returns.
 _LEAST_SWEEPS = 300  # which very large parts get
-_SWEEPS_A_USER, _MOST_SWEEPS = 300, 20_000  # on small parts this is as good as exact
+_SWEEPS_A_USER = 300  # on small parts this is as good as exact
+_MOST_SWEEPS = 20_000
 _MOST_MOVES = 2e7  # about a fifth of a second, which caps the sweeps of the sizes between
 _LINKS_A_MOVE = 30  # on denser parts, the links set the cost of a sweep
 
-# Temperatures, in units of a heavy user's weight and of a light one's. A hotter start or a colder
-# end spends sweeps where nothing is decided; the reverse freezes too early or too late.
-_HOTTEST, _COLDEST = 0.26, 0.1
+_HOTTEST = 0.26  # in a heavy user's weight; hotter spends sweeps where nothing is decided
+_COLDEST = 0.1  # in a light user's weight; warmer leaves the colouring unsettled
 _WEIGHT_RANGE = 100  # users lighter than this fraction of the heavy ones are left to the quench
-_LEAST_SLICES, _MOVES_A_SLICE = 12, 2e6  # finer slices cool and stop more smoothly, in more calls
-
-
-def random_state(rng: np.random.Generator) -> np.ndarray:
-    return rng.integers(2**63, size=1, dtype=np.uint64)
+_LEAST_SLICES = 12  # finer slices cool and stop more smoothly, in more calls
+_MOVES_A_SLICE = 2e6
 
 
 def sweep_count(part: Incumbent, effort: float) -> int:
@@ -49,30 +47,27 @@ def cooling(
     yield 1e-300, 1 if budget.spent else min(4 * part.rank, 1 + sweeps // 10)
 
 
-def by_color(colors: np.ndarray, palette: np.ndarray) -> np.ndarray:
-    """Each user's row of `palette`, and zeros for the colour -1."""
-    return np.vstack([palette, np.zeros(palette.shape[1])])[colors]
+def offer_cut_to_rank(part: Incumbent, colors: np.ndarray) -> None:
+    """Offer the users that a colouring of everyone has in its first `rank` colours."""
+    colors = np.where(colors < part.rank, colors, -1).astype(np.int32)
+    if part.offer_slots(colors):
+        part.colors = colors
 
 
-def first_fit(part: Incumbent, known: np.ndarray | None = None) -> np.ndarray:
-    """The better of two greedy colourings, or a `known` one, cut to the rank. It is quick."""
+def first_fit(part: Incumbent, budget: Budget) -> None:
+    """Two greedy colourings: by least links for the weight, and by most links."""
     degree = np.diff(part.neighbours.indptr)
-    best = np.full(part.users, -1, np.int32)
-    orders = (np.argsort(key, kind="stable") for key in (degree / part.weights, -degree))
-    for found in (greedy_colors(*part.neighbours, x) for x in orders) if known is None else [known]:
-        colors = np.where(found < part.rank, found, -1).astype(np.int32)
-        if part.offer(np.stack([by_color(colors, np.eye(part.rank))] * 2)):
-            best = colors
-    return best
+    for key in (degree / part.weights, -degree):
+        offer_cut_to_rank(part, greedy_colors(*part.neighbours, np.argsort(key, kind="stable")))
 
 
-def color(part: Incumbent, best: np.ndarray, rng: np.random.Generator, budget: Budget) -> None:
-    """Anneal, keeping the heaviest colouring in `best`."""
-    colors, state = np.full(part.users, -1, np.int32), random_state(rng)
+def anneal(part: Incumbent, budget: Budget) -> None:
+    colors, best = np.full(part.users, -1, np.int32), part.colors
+    state = random_state(part.stream(PartStream.ANNEALING))
     for temperature, sweeps in cooling(part, sweep_count(part, budget.effort), _HOTTEST, budget):
         anneal_colors(
             *part.neighbours, part.weights, colors, best, part.rank, temperature, sweeps, state
         )
         if part.weights[best >= 0].sum() >= part.bound - part.slack:
             break
-    part.offer(np.stack([by_color(best, np.eye(part.rank))] * 2))
+    part.offer_slots(best)

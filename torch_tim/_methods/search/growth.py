@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse
 
 from ..._base.budget import Budget
+from .alignment import Aligner, product_cost
 from .incumbent import Incumbent, gains
 from .kernels.growth import Move
-from .mover import Mover, product_cost
+from .streams import PartStream
 
 # Floors and pulls that raise the gains. Larger steps are quicker, and stall the finish more often.
 _RAISES = ((0.5, 0.03), (0.7, 0.01), (0.85, 0.01), (1.0, 0.003), (1.0, 0.001))
@@ -20,13 +21,21 @@ _RAISE_ITERATIONS = 20
 _TURNOVER = 0.004  # the share of users swapped in a cycle, and kept beyond the best scheme
 _SHEDDING_CYCLES = 5  # each sheds one part in this many of the excess; fewer pick the wrong users
 _FINISHING_WORK = 0.5  # the share that goes into exact finishes instead of the walk
-# Noise in the choice of who comes and who goes. More explores; less follows links and strain.
-_ENTRY_NOISE, _EXIT_NOISE = 0.8, 0.15
+_ENTRY_NOISE = 0.8  # in the choice of who comes; more explores, and less follows the links
+_EXIT_NOISE = 0.15  # in the choice of who goes; less follows the strain
 
-# Hessian products for a run at effort 1. More admit more, with falling returns.
-_WORK_A_USER, _MOST_NANOSECONDS = 2000, 1.2e9
-_LEAST_WORK, _LEAST_WORK_A_USER = 2000, 15  # a run below both finds nothing
+# Work is counted in Hessian products. More admit more, with falling returns.
+_WORK_A_USER = 2000  # of a run at effort 1
+_MOST_NANOSECONDS = 1.2e9  # of that run
+_LEAST_WORK = 2000  # a run below both this and the next finds nothing
+_LEAST_WORK_A_USER = 15
 _MOST_BLOCK_ENTRIES = 2**26  # users times rank squared: a gigabyte of metric
+
+PAYING_WORK = 6000  # only from here does growth admit more than the heat bath does in that time
+HUGE_SHARE = 0.8  # of the effort on a huge part, once growth pays there
+_HUGE_SLOWDOWN = 4  # of a product, on a huge part that still fits the cache
+_CACHED_USERS = 10_000
+_SLOWDOWN_POWER = 0.65  # of the users over those, by which a product slows further
 
 
 def nominal_work(part: Incumbent, effort: float) -> float:
@@ -41,7 +50,14 @@ def affordable_work(part: Incumbent, effort: float) -> float:
     return work if work >= min(_LEAST_WORK, _LEAST_WORK_A_USER * part.users) else 0.0
 
 
-class _Walk(Mover):
+def work_on_huge(part: Incumbent, effort: float) -> float:
+    """As `nominal_work`, or 0 where the heat bath makes better use of the time."""
+    slowdown = _HUGE_SLOWDOWN * max(part.users / _CACHED_USERS, 1) ** _SLOWDOWN_POWER
+    work = nominal_work(part, HUGE_SHARE * effort) / slowdown
+    return work if part.may_grow and work >= PAYING_WORK else 0.0
+
+
+class _Walk(Aligner):
     def __init__(self, part: Incumbent, rng: np.random.Generator, budget: Budget) -> None:
         super().__init__(part, rng, budget)
         ones = np.ones(len(part.hears.others))
@@ -61,16 +77,23 @@ class _Walk(Mover):
         return chosen
 
 
-def grow(
-    part: Incumbent, work: float, everyone: bool, rng: np.random.Generator, budget: Budget
-) -> None:
+def grow(part: Incumbent, budget: Budget) -> None:
+    _grow(part, affordable_work(part, budget.effort), budget)
+
+
+def grow_huge(part: Incumbent, budget: Budget) -> None:
+    _grow(part, work_on_huge(part, budget.effort), budget)
+
+
+def _grow(part: Incumbent, work: float, budget: Budget) -> None:
     """Walk from random vectors, which settle deeper than a colouring's do, for `work` products."""
+    rng = part.stream(PartStream.GROWTH)
     walk, turnover = _Walk(part, rng, budget), int(_TURNOVER * part.users)
     on, scheme = np.ones(part.users, bool), rng.standard_normal(part.scheme.shape)
     finishing, lean, worst = 0, False, np.zeros(0, np.int64)
     while walk.work < work and not (part.proved or budget.spent):
         before, ceiling = walk.work, part.bound - 2 * part.slack
-        to_beat = ceiling if everyone else part.weight + part.slack
+        to_beat = ceiling if part.all_or_none else part.weight + part.slack
         target = min(to_beat + turnover, ceiling)
         if lean:
             fresh = walk.bring_in(on, target, max(turnover, 1))
@@ -96,15 +119,13 @@ def grow(
         budget.advance((walk.work - before) / work)
 
 
-def raise_gains(part: Incumbent, rng: np.random.Generator, budget: Budget) -> None:
+def raise_gains(part: Incumbent, budget: Budget) -> None:
     """Pull the gains toward 1 while leakage grows dearer, with an exact finish after each pull.
 
     Fully pulled vectors are often at a singular point where the finish stalls, so the floor rises
     in steps, and each step that finishes with a larger product of gains is kept.
     """
-    if budget.spent or not affordable_work(part, budget.effort):
-        return
-    walk, admitted = Mover(part, rng, budget), part.admitted
+    walk, admitted = Aligner(part, part.stream(PartStream.GAINS), budget), part.admitted
     for floor, pull in _RAISES:
         scheme = part.scheme.copy()
         move = Move(floor, pull, _RAISE_ITERATIONS, min_gain=part.min_gain)

@@ -7,22 +7,31 @@ import numpy as np
 from ..._base.budget import Budget
 from ..._runtime.intrinsics import LANES
 from ..._runtime.teamwork import new_tickets
+from .coloring import offer_cut_to_rank
+from .growth import HUGE_SHARE, work_on_huge
 from .incumbent import Incumbent
 from .kernels.coloring import greedy_colors
 from .kernels.heat_bath import AHEAD, Bath, bathe, renumbered
+from .streams import PartStream
 
-# Sweeps at effort 1: at least so many, or fewer above this many neighbours a user. Smaller parts
-# get as many as visit this many links. Three times as many admit about 0.6% more.
-_LEAST_SWEEPS, _USUAL_DEGREE, _LINK_VISITS = 800, 24, 8e8
-MOST_DEGREE = 100  # above this, plain annealing's tables cost less than reading all neighbours
-# Temperatures, in a heavy user's weight and in a light one's. Outside them nothing is decided.
-_HOTTEST, _COLDEST, _WEIGHT_RANGE = 0.3, 0.125, 100
-_WARM_DEGREE, _COOLING_POWER = 12, 0.15  # denser parts freeze later, so both fall with the degree
-_LEAST_SLICES, _LINKS_A_SLICE = 24, 3e8  # finer slices cool more smoothly, and start more threads
+# Sweeps at effort 1. Three times as many admit about 0.6% more.
+_LEAST_SWEEPS = 800
+_USUAL_DEGREE = 24  # with more neighbours a user, that least number falls in proportion
+_LINK_VISITS = 8e8  # smaller parts get as many sweeps as visit this many links
+
+_HOTTEST = 0.3  # in a heavy user's weight; above this nothing is decided
+_COLDEST = 0.125  # in a light user's weight; below this nothing moves
+_WEIGHT_RANGE = 100  # users lighter than this fraction of the heavy ones are left to the quench
+_WARM_DEGREE = 12  # denser parts freeze later, so above this both temperatures fall
+_COOLING_POWER = 0.15  # of the degree, by which they do
+_LEAST_SLICES = 24  # finer slices cool more smoothly, and start more threads
+_LINKS_A_SLICE = 3e8
+_QUENCH_SWEEPS = 3
+_NO_CLASH = 1e30  # a price that nobody pays
+
 _NOISES = 2**14  # drawn for each slice; with fewer, rare moves would be lost
 _CHUNK_LINKS = 2**13  # smaller chunks keep more threads busy, and take more tickets
 _LINKS_A_THREAD = 2**15  # with fewer, threads mostly wait for each other
-_QUENCH_SWEEPS, _NO_CLASH = 3, 1e30
 
 
 def sweep_count(part: Incumbent, effort: float) -> int:
@@ -90,3 +99,15 @@ class HeatBath:
         colors = np.empty(self.part.users, np.int32)
         colors[self.order] = self.bath.colors
         return np.where(colors < self.part.rank, colors, -1)
+
+
+def first_fit(part: Incumbent, budget: Budget) -> None:
+    """The bath's groups are a greedy colouring already."""
+    offer_cut_to_rank(part, part.kept(HeatBath).groups)
+
+
+def color(part: Incumbent, budget: Budget) -> None:
+    share = 1 - HUGE_SHARE if work_on_huge(part, budget.effort) else 1.0
+    sweeps = sweep_count(part, share * budget.effort)
+    part.colors = part.kept(HeatBath).colors(sweeps, part.stream(PartStream.ANNEALING), budget)
+    part.offer_slots(part.colors)

@@ -1,13 +1,19 @@
-"""Local colouring of one part: more colours than channel uses, as vectors in general position."""
+"""Local colouring of one part: more colours than channel uses, as vectors in general position.
+
+The scheme is that of Shanmugam, Dimakis and Langberg, "Local Graph Coloring and Index Coding"
+(arXiv:1301.5359).
+"""
 
 import math
 
 import numpy as np
 
 from ..._base.budget import Budget
-from .coloring import by_color, cooling, random_state, sweep_count
-from .incumbent import Incumbent, gains
-from .kernels.local_coloring import anneal_local_colors
+from ..._requests.solutions import DECODERS, PRECODERS
+from .coloring import cooling, sweep_count
+from .incumbent import Incumbent, by_color, gains
+from .kernels.local_coloring import Heat, LocalColoring, anneal_local_colors
+from .streams import PartStream, random_state
 
 _HOTTEST = 0.18  # cooler than colouring's, so that its start is loosened but not lost
 _SWEEP_COST = 8  # in sweeps of plain colouring, so that the two stages take about as long
@@ -28,25 +34,21 @@ def palettes(count: int, rank: int) -> list[np.ndarray]:
 
 
 def _anneal(
-    part: Incumbent,
-    start: np.ndarray,
-    count: int,
-    side: int,
-    sweeps: int,
-    state: np.ndarray,
-    budget: Budget,
+    part: Incumbent, count: int, side: int, sweeps: int, state: np.ndarray, budget: Budget
 ) -> None:
-    network = (*(part.heard_by if side else part.hears), part.weights)
-    colors, best = start.copy(), start.copy()
+    """With `count` colours, which become the vectors of this `side`."""
+    listeners = part.heard_by if side == PRECODERS else part.hears
+    problem = LocalColoring(listeners, part.weights, palette=count, rank=part.rank)
+    colors, best = part.colors.copy(), part.colors.copy()
     for temperature, run in cooling(part, sweeps, _HOTTEST, budget):
         if part.proved or budget.spent:
             break
-        anneal_local_colors(*network, colors, best, count, part.rank, 0.0, temperature, run, state)
+        anneal_local_colors(problem, colors, best, Heat(temperature, run, surcharge=0.0), state)
     if part.weights[best >= 0].sum() <= part.weight + part.slack:
         return
     # Too cold to lose a user, this drains the extra colours from wherever they are not needed.
-    colors, drain = best.copy(), 1 if budget.spent else 1 + min(sweeps // 4, _MOST_DRAIN_SWEEPS)
-    anneal_local_colors(*network, colors, best, count, part.rank, 1e-7, 1e-8, drain, state)
+    drain = 1 if budget.spent else 1 + min(sweeps // 4, _MOST_DRAIN_SWEEPS)
+    anneal_local_colors(problem, best.copy(), best, Heat(1e-8, drain, surcharge=1e-7), state)
     schemes = []
     for palette in palettes(count, part.rank):
         schemes.append(np.zeros_like(part.scheme))
@@ -57,13 +59,13 @@ def _anneal(
         part.offer(scheme)
 
 
-def color_locally(
-    part: Incumbent, start: np.ndarray, rng: np.random.Generator, budget: Budget
-) -> None:
+def color_locally(part: Incumbent, budget: Budget) -> None:
     """Anneal from a colouring, on the network and on its transpose, where U and V trade places."""
     sweeps = math.ceil(sweep_count(part, budget.effort) / _SWEEP_COST)
     extras = (1, 2) if sweeps >= _SWEEPS_FOR_TWO_EXTRAS else (1,)
-    runs = [(part.rank + extra, side) for extra in extras for side in (1, 0)]
+    runs = [(part.rank + extra, side) for extra in extras for side in (PRECODERS, DECODERS)]
+    rng, before = part.stream(PartStream.LOCAL_COLORING), part.weight
     for count, side in runs:
         with budget.share(progress=1 / len(runs)) as share:
-            _anneal(part, start, count, side, sweeps, random_state(rng), share)
+            _anneal(part, count, side, sweeps, random_state(rng), share)
+    part.local_coloring_failed = part.weight == before

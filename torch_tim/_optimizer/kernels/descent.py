@@ -7,7 +7,7 @@ import numpy as np
 from ..._runtime.compiler import inner
 from ..._runtime.entries import ROWS
 from ..._runtime.intrinsics import is_set
-from ..._runtime.rows import combine, dot
+from ..._runtime.linear_algebra import combine, dot
 from ..acceptance import judge, noise
 from .operations import GRADIENT, LIFTED, POINT, RESIDUAL, STEP, TRIAL, lift, linearize, loss_at
 from .truncated_cg import truncated_cg

@@ -8,7 +8,7 @@ import numpy as np
 from ..._runtime.compiler import inner
 from ..._runtime.entries import ROWS
 from ..._runtime.intrinsics import is_set
-from ..._runtime.rows import clear, combine, dot
+from ..._runtime.linear_algebra import clear, combine, dot
 from ..acceptance import is_double
 from ..records import Progress, Settings, Trial
 from ..termination import (

@@ -8,7 +8,7 @@ import numpy as np
 from ..._runtime.compiler import inner
 from ..._runtime.entries import ROWS
 from ..._runtime.intrinsics import is_set
-from ..._runtime.rows import clear, combine, dot
+from ..._runtime.linear_algebra import clear, combine, dot
 from ..records import Step
 from .operations import CURVED, DIRECTION, LIFTED, RESIDUAL, STEP, curve, lift, lower
 

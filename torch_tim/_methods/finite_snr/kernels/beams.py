@@ -12,7 +12,7 @@ import numpy as np
 from ...._runtime.compiler import allocating, inner, kernel
 from ...._runtime.draws import shake, uniform
 from ...._runtime.intrinsics import is_set
-from ...._runtime.rows import add_row, invert, padded, row_dot
+from ...._runtime.linear_algebra import add_row, invert, padded, row_dot
 from .slot import FULL
 
 ON = 0

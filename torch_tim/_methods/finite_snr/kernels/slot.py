@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._runtime.compiler import allocating, inner
-from ...._runtime.rows import add_row, padded, row_dot
+from ...._runtime.linear_algebra import add_row, padded, row_dot
 
 FULL = 1 + 1e-13  # a need that rounding alone puts above 1 still fits
 SIZE, UPDATES = range(2)

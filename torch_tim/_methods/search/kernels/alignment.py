@@ -18,11 +18,11 @@ import numpy as np
 
 from ...._optimizer.kernels.descent import Stopping, minimize
 from ...._optimizer.kernels.operations import GRADIENT, OPERATIONS, POINT, TRIAL, VECTORS
-from ...._problem.tolerances import EXACT_LEAKAGE
+from ...._requests.tolerances import EXACT_LEAKAGE
 from ...._runtime.compiler import allocating, inlined, inner
 from ...._runtime.entries import DIAGONAL, ENTRIES, ROWS, Entries, entry_hessian, new_entries
 from ...._runtime.intrinsics import LANES, fma, load, splat, store
-from ...._runtime.rows import add_row, clear, invert, padded, row_dot, set_row
+from ...._runtime.linear_algebra import add_row, clear, invert, padded, row_dot, set_row
 
 # Below about this gain, the leakage of an impossible set can sink to rounding error.
 LOWEST_FLOOR = 0.15

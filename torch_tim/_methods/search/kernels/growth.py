@@ -11,7 +11,7 @@ from ...._runtime.compiler import inner, kernel
 from ...._runtime.draws import shake
 from ...._runtime.entries import ENTRIES, ROWS, add_entry, begin_entries
 from ...._runtime.intrinsics import is_set
-from ...._runtime.rows import add_row, combine, row_dot
+from ...._runtime.linear_algebra import add_row, combine, row_dot
 from .alignment import (
     FLOOR,
     PULL,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._problem.reductions import Parts
+from ...._requests.reductions import Parts
 from ...._runtime.adjacency import Adjacency
 from ...._runtime.compiler import allocating, inlined, inner, kernel
 from ...._runtime.intrinsics import bit_count, is_set, lowest
 
-MOST_USERS = 256  # larger parts are past its reach
-STEPS, SECONDS_A_PAIR = 30_000_000, 2e-8  # about a quarter of a second; and a typical cost
+STEPS = 30_000_000  # about a quarter of a second
+SECONDS_A_PAIR = 2e-8  # of users, in a typical search
 
 
 class Branching(NamedTuple):

@@ -1,13 +1,29 @@
 """Local colouring: more colours than `rank`, of which each receiver may hear fewer than `rank`.
 
 A colour of -1 means silent. A user is served if it has a colour, does not hear it, and hears
-fewer than `rank` colours. `indptr` and `listeners` list who hears each transmitter.
+fewer than `rank` colours.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ...._runtime.adjacency import Adjacency
 from ...._runtime.compiler import inlined, kernel
 from ...._runtime.draws import accepts, below
+
+
+class LocalColoring(NamedTuple):
+    listeners: Adjacency  # of each transmitter
+    weights: np.ndarray
+    palette: int  # how many colours there are
+    rank: int
+
+
+class Heat(NamedTuple):
+    temperature: float
+    sweeps: int
+    surcharge: float  # on each use of a colour from `rank` on
 
 
 @inlined
@@ -31,23 +47,14 @@ def _recolor(
 
 @kernel
 def anneal_local_colors(
-    indptr: np.ndarray,
-    listeners: np.ndarray,
-    weights: np.ndarray,
-    colors: np.ndarray,
-    best: np.ndarray,
-    palette: int,
-    rank: int,
-    surcharge: float,
-    temperature: float,
-    sweeps: int,
-    state: np.ndarray,
+    problem: LocalColoring, colors: np.ndarray, best: np.ndarray, heat: Heat, state: np.ndarray
 ) -> None:
-    """Offer each user a random colour or silence, `sweeps` times.
+    """In each sweep, offer each user a random colour or silence.
 
-    Each use of a colour from `rank` on costs `surcharge`. `best` keeps the heaviest assignment,
-    with the users that it does not serve silenced.
+    `best` keeps the heaviest assignment, with the users that it does not serve silenced.
     """
+    (indptr, listeners), weights, palette, rank = problem
+    temperature, sweeps, surcharge = heat
     users = len(colors)
     # How often each user hears each colour; the last column counts the distinct ones.
     counts = np.zeros((users, palette + 1), np.int32)

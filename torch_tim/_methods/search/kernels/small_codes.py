@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...._bounds.subsets import Subsets, fill_tables, heaviest, largest, new_subsets
-from ...._problem.reductions import Parts
+from ...._requests.reductions import Parts
 from ...._runtime.compiler import inner, kernel
 from ...._runtime.intrinsics import bit_count, lowest
 
@@ -115,6 +115,9 @@ def solve_by_tables(
         first, last = starts[part], starts[part + 1]
         users, ids = last - first, parts.users[first:last]
         indptr, weights = parts.indptr[first : last + 1], parts.weights[first:last]
+        for user in ids:  # branching that was cut short may have left a scheme
+            for k in range(rank):
+                scheme[0, user, k] = scheme[1, user, k] = 0.0
         fill_tables(tables, indptr, parts.heard, weights, True)
         bounds[part] = tables.weight[heaviest(tables, tables.needed, users, rank)]
         members, column = heaviest(tables, tables.slots, users, rank), 0

@@ -7,12 +7,12 @@ import numpy as np
 from ...._bounds.matroid import refutes
 from ...._bounds.subsets import Subsets, fill_tables, heaviest, new_subsets, serves_at_rank_two
 from ...._optimizer.kernels.operations import POINT
-from ...._problem.reductions import Parts
+from ...._requests.reductions import Parts
 from ...._runtime.compiler import allocating, inner, kernel
 from ...._runtime.draws import shake
 from ...._runtime.entries import add_entry, begin_entries
 from ...._runtime.intrinsics import bit_count, is_set, lowest
-from ...._runtime.rows import clear, combine
+from ...._runtime.linear_algebra import clear, combine
 from .alignment import Alignment, exact_gain, finish, new_alignment, relax
 
 _REFUTED = 255

@@ -1,0 +1,57 @@
+"""A file of flows among the nodes of a survey: a sender and a receiver in each row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..parsed import Notes
+from ..source import Text
+from .cells import folded, number, whole_number
+from .delimited import Row, split_table
+from .headings import Ends, named_ends
+from .margins import title_rows
+from .remarks import order_in
+
+
+def _key(name: Any) -> Any:
+    integer = whole_number(str(name))
+    return folded(str(name)) if integer is None else integer
+
+
+def _ends_in_header(header: Row, rows: list[Row], notes: Notes) -> Ends:
+    ends = named_ends(header.cells)
+    if ends is None:
+        raise ValueError(f"line {header.line} names no nodes, nor is it a header like tx,rx")
+    others = [index for index in range(len(header.cells)) if index not in ends]
+    notes.unused("flow column", [header.cells[i] for i in others if header.cells[i]])
+    for index in others:
+        if {number(row.cells[index]) for row in rows if index < len(row.cells)} == {0, 1}:
+            raise ValueError(f"column {index} could switch flows off; list only those wanted")
+    return ends
+
+
+def parse_flows(text: Text, labels: Sequence[Any], notes: Notes) -> list[list[Any]]:
+    """Pairs of these labels. The sender is first in a row, unless a header says otherwise."""
+    table, nodes, ends = split_table(text), {_key(label): label for label in labels}, Ends(0, 1)
+    rows = table.all_rows()
+    if not rows:
+        raise ValueError("it holds no data")
+    titles = title_rows(rows)
+    if not any(_key(row.cells[0]) in nodes for row in rows[:titles]):
+        rows = rows[titles:]
+    if not any(_key(cell) in nodes for cell in rows[0].cells):
+        ends, rows = _ends_in_header(rows[0], rows[1:], notes), rows[1:]
+    elif any(any(cells[2:]) for _, cells in rows):
+        raise ValueError("it has more than two columns; give it a header such as tx,rx")
+    elif any(order_in(table.comments)):
+        raise ValueError("its comment puts the receiver first; give it a header such as rx,tx")
+    if not rows:
+        raise ValueError("it lists no flows")
+    flows = []
+    for line, cells in rows:
+        names = [cells[i] if i < len(cells) else "" for i in ends]
+        if unknown := [name for name in names if _key(name) not in nodes]:
+            raise ValueError(f"line {line} names the node {unknown[0]!r}, which the survey lacks")
+        flows.append([nodes[_key(name)] for name in names])
+    first = "sender" if ends.transmitter < ends.receiver else "receiver"
+    notes.append(f"flows from {text.source.path}, {first} first")
+    return flows

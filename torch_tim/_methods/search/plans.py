@@ -1,0 +1,75 @@
+"""Searches that run only some of the default one's stages. A plan is a table, as `STAGES` is."""
+
+from collections.abc import Iterator
+
+from ..._base.budget import Budget
+from ..._requests import sizes
+from .incumbent import Incumbent
+from .stages import STAGES, TABU_RANK, Kind, Phase, Stage, always, between, is_within_exact_reach
+
+Plan = tuple[Stage, ...]
+
+
+def without(plan: Plan, *kinds: Kind) -> Plan:
+    return tuple(stage for stage in plan if stage.kind not in kinds)
+
+
+def slots_only(plan: Plan) -> Plan:
+    return tuple(
+        stage._replace(settings={**stage.settings, "aligns": False})
+        if "aligns" in stage.settings
+        else stage
+        for stage in without(plan, Kind.CLOSED_FORM, Kind.NUMERICAL)
+    )
+
+
+def _outside(stage: Stage, gap: range) -> Iterator[Stage]:
+    """The stage for its sizes below the gap, and for those above."""
+    start, stop = stage.users.start, stage.users.stop
+    for users in (range(start, min(stop, gap.start)), range(max(start, gap.stop), stop)):
+        if users:
+            yield stage._replace(users=users)
+
+
+def quick(plan: Plan, rank: int, moves: float) -> Plan:
+    """Tabu search alone where it reaches, with this many times its moves, and then the bounds.
+
+    Larger parts go without the Riemannian solver. Tiny ones, and rank 1, are quick as they are.
+    """
+    if rank == 1:
+        return plan
+    reach = between(sizes.TINY + 1, sizes.TABU if rank <= TABU_RANK else sizes.TINY)
+    stages: list[Stage] = []
+    for stage in plan:
+        if stage.name == "tabu search":
+            settings = {**stage.settings, "moves": moves}
+            stages.append(stage._replace(users=reach, when=always, settings=settings))
+        elif stage.kind is Kind.NUMERICAL:
+            stages += _outside(stage, range(reach.start, max(reach.start, stage.users.stop)))
+        elif stage.name == "packing bound":
+            stages.append(stage._replace(users=reach, kind=Kind.BOUND))
+            stages += _outside(stage, reach)
+        elif stage.kind is Kind.BOUND:
+            stages.append(stage)
+        else:
+            stages += _outside(stage, reach)
+    return tuple(stages)
+
+
+def _exact_search_needs_cuts(part: Incumbent, budget: Budget) -> bool:
+    return is_within_exact_reach(part) and (part.rank == 1 or budget.effort > 1)
+
+
+def decision_only(plan: Plan) -> Plan:
+    """For who is admitted, with neither a tight bound nor high gains."""
+    has_exact_search = any(stage.name == "exact search" for stage in plan)
+    stages = []
+    for stage in plan:
+        if stage.name == "linear program" and has_exact_search:
+            stages.append(stage._replace(when=_exact_search_needs_cuts))
+        elif stage.kind is not Kind.BOUND and stage.phase is not Phase.FINISH:
+            stages.append(stage)
+    return tuple(stages)
+
+
+PLANS = {"auto": STAGES, "coloring": slots_only(STAGES)}

@@ -1,0 +1,204 @@
+"""Networks with a geography: positions in metres, gains, and the topology that follows."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.limits import within_limit
+from .._base.naming import public
+from .links import Links
+from .nearby import Propagation, nearby_links
+from .topology import Topology, generator
+from .users import check_size
+
+
+@public
+class Layout(NamedTuple):
+    """A generated network. The topology's `positions` are the receivers'."""
+
+    topology: Topology
+    gains: Any  # (..., K, K) linear power gains, receiver by transmitter; None if `sparse`
+    transmitters: Tensor  # (..., K, 2)
+    receivers: Tensor  # (..., K, 2)
+
+
+def _shape(
+    users: int, batch: int | tuple[int, ...] | None, sparse: bool = False
+) -> tuple[int, ...]:
+    shape = (*arguments.batch_shape(batch), arguments.integer("users", users))
+    try:
+        within_limit("users in a layout", 0 if sparse else shape[-1])
+    except ValueError as error:
+        raise ValueError(
+            f"{error}; d2d_layout and cellular_layout go on with sparse=True"
+        ) from None
+    check_size(shape)
+    within_limit("entries in a dense matrix", 0 if sparse else 8 * math.prod(shape) * shape[-1])
+    return shape
+
+
+def _distances(transmitters: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+    """Between points of the complex plane."""
+    return np.abs(receivers[..., :, None] - transmitters[..., None, :])
+
+
+def _around(centres: np.ndarray, distance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return centres + distance * np.exp(2j * np.pi * rng.random(distance.shape))
+
+
+def _short_range_loss(distances: np.ndarray) -> np.ndarray:
+    decades = np.log10(np.maximum(distances, 1) / 72)
+    return 77.17 + np.where(decades < 0, 20, 40) * decades
+
+
+def _cell_loss(distances: np.ndarray) -> np.ndarray:
+    return 128.1 + 37.6 * np.log10(np.maximum(distances, 35) / 1000)
+
+
+def _points(points: np.ndarray, shape: tuple[int, ...]) -> Tensor:
+    return torch.view_as_real(torch.tensor(np.broadcast_to(points, shape)))
+
+
+def _shadowed(
+    transmitters: np.ndarray,
+    receivers: np.ndarray,
+    model: Propagation,
+    rng: np.random.Generator,
+    sparse: bool,
+    progress: bool,
+) -> Layout:
+    if not sparse:
+        loss = model.loss(_distances(transmitters, receivers))
+        loss += rng.normal(0, model.shadowing_db, loss.shape)
+        return _layout(transmitters, receivers, -loss, model.margin_db)
+    sources, sinks = (_points(x, receivers.shape) for x in (transmitters, receivers))
+    edges = nearby_links(sources.numpy(), sinks.numpy(), model, rng, progress)
+    links = Links.among(receivers.shape, torch.from_numpy(edges))
+    return Layout(Topology(links, positions=sinks), None, sources, sinks)
+
+
+def _layout(
+    transmitters: np.ndarray, receivers: np.ndarray, gains_db: np.ndarray, margin_db: float
+) -> Layout:
+    sources, sinks = (_points(x, gains_db.shape[:-1]) for x in (transmitters, receivers))
+    topology = Topology(Topology.from_gains(gains_db, margin_db=margin_db), positions=sinks)
+    return Layout(topology, torch.from_numpy(10 ** (gains_db / 10)), sources, sinks)
+
+
+@public
+def d2d_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    density: float = 200.0,
+    margin_db: float = 20.0,
+    shadowing_db: float = 8.0,
+    sparse: bool = False,
+    progress: bool = False,
+) -> Layout:
+    """Device-to-device pairs, 2 to 65 m long, at `density` pairs a square kilometre.
+
+    Path loss is ITU-R P.1411 line of sight at 2.4 GHz with 1.5 m antennas, with log-normal
+    shadowing. A link is a transmitter that arrives within `margin_db` of the receiver's own.
+
+    With `sparse`, time and memory are linear in the users, `gains` is None, and `progress` draws a
+    bar. A seed gives the same positions, but other shadowing. A link can be missed only if it
+    needs more than 3.5 standard deviations of shadowing in its favour, as about 1 in 1,000 does.
+    """
+    shape, rng = _shape(users, batch, sparse), generator(seed)
+    model = Propagation.checked(_short_range_loss, shadowing_db, margin_db)
+    side = 1000 * math.sqrt(users / arguments.positive("density", density))
+    transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
+    receivers = _around(transmitters, rng.uniform(2, 65, shape), rng)
+    return _shadowed(transmitters, receivers, model, rng, sparse, progress)
+
+
+@public
+def link_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    side: float = 500.0,
+    margin_db: float = 20.0,
+) -> Layout:
+    """The pairs of the link-scheduling literature (Cui, Shen and Yu, 2019), in a square.
+
+    They are as in `d2d_layout`, but without shadowing and with 2.5 dB more on a pair's own link.
+    Receivers lie inside the square, at least 1 m from every transmitter. That literature sends
+    40 dBm in 5 MHz, which is `snr_db=142`.
+    """
+    shape, rng = _shape(users, batch), generator(seed)
+    if arguments.positive("side", side) < 4 * math.sqrt(users) + 10:
+        raise ValueError(f"a side of {side} m has no room for {users} pairs")
+    transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
+    receivers, unplaced = transmitters.copy(), np.ones(shape, bool)
+    while unplaced.any():
+        where = unplaced.nonzero()
+        tried = _around(transmitters[where], rng.uniform(2, 65, len(where[0])), rng)
+        inside = (np.minimum(tried.real, tried.imag) >= 0) & (
+            np.maximum(tried.real, tried.imag) <= side
+        )
+        crowded = abs(tried[:, None] - transmitters[where[:-1]]).min(-1) < 1
+        receivers[where], unplaced[where] = tried, crowded | ~inside
+    loss = _short_range_loss(_distances(transmitters, receivers)) - 2.5 * np.eye(users)
+    return _layout(transmitters, receivers, -loss, margin_db)
+
+
+@public
+def cellular_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    spacing: float = 500.0,
+    margin_db: float = 20.0,
+    shadowing_db: float = 8.0,
+    sparse: bool = False,
+    progress: bool = False,
+) -> Layout:
+    """The downlink of the `users` hexagonal cells nearest a centre, with one receiver in each.
+
+    Sites are `spacing` metres apart, and 7, 19, 37, ... of them make whole rings. Path loss is
+    `128.1 + 37.6 log10(d / 1 km)` dB, d at least 35 m, with log-normal shadowing. `sparse` and
+    `progress` are as for `d2d_layout`.
+    """
+    shape, rng = _shape(users, batch, sparse), generator(seed)
+    model = Propagation.checked(_cell_loss, shadowing_db, margin_db)
+    turn, rings = np.exp(1j * np.pi / 3), math.isqrt(users // 3) + 1
+    a, b = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
+    order = np.lexsort((a * a + a * b + b * b, abs(a) + abs(b) + abs(a + b)))[:users]
+    sites = arguments.positive("spacing", spacing) * (a + b * turn)[order]
+    # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
+    corner = spacing / math.sqrt(3) * 1j * turn ** (2 * rng.integers(3, size=shape))
+    receivers = sites + corner * (rng.random(shape) + rng.random(shape) * turn**2)
+    return _shadowed(sites, receivers, model, rng, sparse, progress)
+
+
+@public
+def wyner_layout(
+    users: int,
+    batch: int | tuple[int, ...] | None = None,
+    seed: int | None = None,
+    *,
+    reach: int = 1,
+    decay_db: float = 6.0,
+    symmetric: bool = True,
+) -> Layout:
+    """Cells on a line, a unit apart. Each hears `reach` neighbours on both sides, or on its left.
+
+    A receiver's own gain is 1, and falls by `decay_db` a cell up to `reach`. Nothing is random:
+    `seed` is there so that all generators can be called alike.
+    """
+    shape, reach = _shape(users, batch), arguments.integer("reach", reach)
+    cells = np.arange(users)
+    offset = cells[:, None] - cells
+    heard = (offset <= reach) & (offset >= (-reach if symmetric else 0))
+    decay = arguments.non_negative("decay_db", decay_db)
+    gains_db = np.broadcast_to(np.where(heard, -decay * abs(offset), -np.inf), (*shape, users))
+    return _layout(cells + 0j, cells + 0.5j, gains_db, decay * reach + 1)

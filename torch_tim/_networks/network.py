@@ -1,0 +1,110 @@
+"""What topologies and channels share: their users, and being indexed and batched."""
+
+from collections.abc import Sequence
+from typing import Any, Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from .users import Users, check_size, stack_users
+
+
+class Network:
+    _users: Users
+
+    @property
+    def users(self) -> int:
+        """Users in each member, padding included."""
+        return self._users.shape[-1]
+
+    @property
+    def batch_shape(self) -> torch.Size:
+        return torch.Size(self._users.shape[:-1])
+
+    @property
+    def device(self) -> torch.device:
+        return self._users.device
+
+    @property
+    def present(self) -> Tensor:
+        """`(..., users)`: false for padding. It is a copy."""
+        return self._users.presence()
+
+    @property
+    def labels(self) -> list[Any]:
+        """The users' names, 0 to K - 1 by default. Nested where members have their own."""
+        return self._users.names()
+
+    @property
+    def positions(self) -> Tensor | None:
+        """`(..., users, 2)`, or None. It is a copy."""
+        positions = self._users.positions
+        return None if positions is None else positions.clone()
+
+    def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        raise NotImplementedError
+
+    def _take(self, members: Tensor) -> Self:
+        raise NotImplementedError
+
+    def _expand(self, batch_shape: tuple[int, ...]) -> Self:
+        return self._take(member_numbers(self).expand(batch_shape))
+
+    @classmethod
+    def _stack(cls, members: list[Any]) -> "Network":
+        raise NotImplementedError
+
+    def __len__(self) -> int:
+        if not self.batch_shape:
+            raise TypeError("one network has no len(); its size is .users")
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: Any) -> Self:
+        return self._take(member_numbers(self, index))
+
+
+Kind = TypeVar("Kind", bound=Network)
+
+# These serve the rest of the package. As methods they would be promises to users.
+
+
+def users_of(network: Network) -> Users:
+    return network._users
+
+
+def member_numbers(network: Network, index: Any = None) -> Tensor:
+    """The flat numbers of the members that `index` picks, or of all."""
+    shape = network.batch_shape
+    members = torch.arange(shape.numel(), device=network.device).view(shape)
+    if index is not None and not shape:
+        raise TypeError("one network has no batch axis to index")
+    return members if index is None else members[index]
+
+
+def take(network: Kind, members: Tensor) -> Kind:
+    """The batch that has these flat member numbers, in their shape."""
+    return network._take(members.to(network.device))
+
+
+def flat(network: Kind) -> Kind:
+    """The same members along one batch axis."""
+    if len(network.batch_shape) == 1:
+        return network
+    return network._take(member_numbers(network).flatten())
+
+
+def expand(network: Kind, batch_shape: Sequence[int]) -> Kind:
+    if network.batch_shape == tuple(batch_shape):
+        return network
+    check_size((*batch_shape, network.users))
+    return network._expand(tuple(batch_shape))
+
+
+def stacked_users(members: Sequence[Network]) -> Users:
+    for member in members:
+        if member.batch_shape:
+            raise ValueError(f"collate takes single networks, got {member}")
+    return stack_users([member._users for member in members])

@@ -1,0 +1,1 @@
+"""The fewest channel uses that serve everyone on a topology."""

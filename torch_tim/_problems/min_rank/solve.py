@@ -1,0 +1,114 @@
+"""`min_rank`: the fewest channel uses that serve everyone."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..._base import arguments
+from ..._base.budget import Budget
+from ..._base.devices import exact_device
+from ..._base.limits import within_limit
+from ..._base.naming import public
+from ..._bounds.upper import upper_bounds
+from ..._methods.search.kernels.coloring import greedy_colors
+from ..._methods.search.runner import search
+from ..._networks import Topology, as_topology, flat
+from ..._requests.request import Request, checked_min_gain
+from ..._results.results import MinRank
+from ..._runtime.adjacency import adjacency
+
+_BOUND_TIME = 0.05  # of a network's time left, for each rank that is tried for a lower bound
+
+
+def _greedy_slots(networks: Topology) -> np.ndarray:
+    """A slot for each user, and -1 for padding."""
+    present, ends = networks.present.cpu().numpy(), networks.edge_index.cpu().numpy()
+    neighbours = adjacency(ends.flatten(), ends[::-1].flatten(), present.size)
+    order = np.argsort(-np.diff(neighbours.indptr), kind="stable")
+    return np.where(present, greedy_colors(*neighbours, order).reshape(present.shape), -1)
+
+
+class _Ranks:
+    """For each network of a flat batch: a scheme for everyone, its rank, and a lower bound."""
+
+    def __init__(self, networks: Topology, min_gain: float, seed: int) -> None:
+        self.networks, self.min_gain, self.seed = networks, min_gain, seed
+        self.users, slots = networks.present.sum(-1).cpu().numpy(), _greedy_slots(networks)
+        self.ranks = slots.max(1, initial=-1).astype(np.int64) + 1
+        self.widest = within_limit("rank", int(self.ranks.max(initial=0)))
+        within_limit("entries in the precoders", slots.size * self.widest)
+        self.scheme = np.stack([slots[..., None] == np.arange(self.widest)] * 2).astype(float)
+        self.lower = np.minimum(self.users, 1)
+
+    def _request(self, members: np.ndarray, rank: int) -> Request:
+        return Request(
+            self.networks[members], self.min_gain, all_or_none=True, rank=rank, seed=self.seed
+        )
+
+    def _note(self, members: np.ndarray, rank: int, bounds: np.ndarray) -> None:
+        self.lower[members[bounds < self.users[members] - 0.5]] = rank + 1
+
+    def raise_lower_bounds(self, budget: Budget) -> None:
+        """Bisect for the highest rank that a bound rules out."""
+        unrefuted = self.ranks.copy()
+        while len(open_ := budget.with_time(np.flatnonzero(self.lower < unrefuted))):
+            middle = ((self.lower + unrefuted) // 2)[open_]
+            for rank in np.unique(middle).tolist():
+                members = open_[middle == rank]
+                with budget.share_of(members, time=_BOUND_TIME) as share:
+                    bounds = upper_bounds(self._request(members, rank), share)
+                self._note(members, rank, bounds)
+                unrefuted[members[self.lower[members] <= rank]] = rank
+
+    def try_rank(self, rank: int, budget: Budget) -> None:
+        """For the networks that are served with one more."""
+        members = budget.with_time(np.flatnonzero((self.ranks == rank + 1) & (self.lower <= rank)))
+        if len(members):
+            with budget.share_of(members) as share:
+                found = search(self._request(members, rank), share)
+            self._note(members, rank, found.upper_bound)
+            vectors = np.stack([found.decoders, found.precoders])
+            vectors = vectors.reshape(2, len(members), self.networks.users, rank)
+            served = vectors[1].any(-1).sum(-1) == self.users[members]
+            self.ranks[members[served]], self.scheme[:, members[served]] = rank, 0
+            self.scheme[:, members[served], :, :rank] = vectors[:, served]
+
+
+@public
+def min_rank(
+    topology: Any,
+    min_gain: float = 0.01,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    seed: int = 0,
+    *,
+    progress: bool = False,
+) -> MinRank:
+    """Serve every user in as few channel uses as the default search can, with a lower bound.
+
+    From a greedy colouring it takes off one channel use at a time, until a search fails. The
+    arguments are those of `admit`. For `d / rank` DoF a user, pass `topology.split(d)`.
+    """
+    min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
+    topology = as_topology(topology)
+    topology = topology.to(exact_device(topology.device))
+    networks, title = flat(topology), "lowering the rank" if progress else None
+    with Budget.open(effort, time_limit, len(networks), title) as budget:
+        found = _Ranks(networks, min_gain, seed)
+        found.raise_lower_bounds(budget)
+        for rank in range(found.widest - 1, 0, -1):
+            found.try_rank(rank, budget)
+            budget.advance(1 / found.widest)
+
+    def shaped(array: np.ndarray) -> torch.Tensor:
+        shape = topology.batch_shape + array.shape[1:]
+        return torch.from_numpy(array.copy()).reshape(shape).to(topology.device)
+
+    decoders, precoders = map(shaped, found.scheme[..., : found.ranks.max(initial=0)])
+    ranks, lower = shaped(found.ranks), shaped(found.lower)
+    return MinRank(topology, precoders, decoders, min_gain, ranks, lower)
+
+
+def with_streams(topology: Topology, streams: int = 1, **options: Any) -> MinRank:
+    return min_rank(topology.split(streams), **options)

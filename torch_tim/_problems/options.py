@@ -1,0 +1,43 @@
+"""The settings that problems take, as keywords, as flags, and after a sweep's method."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+def switch(text: str) -> bool:
+    """An option that is on unless it is turned off. Its flag is `--no-...`."""
+    return text.lower() not in ("0", "0.0", "false")
+
+
+class Option(NamedTuple):
+    name: str
+    parse: Callable[[str], Any]  # from text
+    help: str | None = None  # None if it has no flag
+    metavar: str | None = None
+    is_required: bool = False
+    is_harmless: bool = False  # where another problem of the same command gets it, it is ignored
+
+    @property
+    def flag(self) -> str:
+        return ("--no-" if self.parse is switch else "--") + self.name.replace("_", "-")
+
+
+RANK = Option("rank", int, "channel uses", "R", is_required=True)
+METHOD = Option(
+    "method",
+    str,
+    "auto (default), coloring, paper, exhaustive, orthogonal; with a target: auto, slots",
+)
+CHECK = Option("check", str, "exact (default) or residual, for paper and exhaustive")
+PAPER = (Option("backend", str), Option("lam", float), Option("rho", float), Option("eps", float))
+MIN_GAIN = Option("min_gain", float, "least gain of a user (0.01)", "G", is_harmless=True)
+STREAMS = Option("streams", int, "streams a user (1)", "D")
+
+TARGET = Option("target_db", float, "the SINR that each user needs", "T", is_required=True)
+GAP = Option("gap_db", float, "to capacity (0)", "G")
+POWER_CONTROL = Option("power_control", switch, "full power or none")
+
+SEARCH = (
+    Option("effort", float, "scales the amount of work (1)"),
+    Option("time_limit", float, "search this long, or until a proof", "SECONDS"),
+)

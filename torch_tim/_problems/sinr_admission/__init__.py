@@ -1,0 +1,1 @@
+"""The most users, or weight, that a channel admits at an SINR target."""

@@ -1,0 +1,1 @@
+"""The powers that give a channel its largest sum rate."""

@@ -1,0 +1,76 @@
+"""What a caller asks for, checked and in the form that the methods work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base import arguments
+from .._base.limits import within_limit
+from .._base.tensors import as_tensor
+from .._networks import Network, Topology, expand
+from .._networks.network import Kind
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseRequest:
+    """What is asked of any kind of network."""
+
+    rank: int
+    given_weights: np.ndarray | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        within_limit("rank", self.rank)
+        within_limit("entries in the precoders", self.networks * self.network.users * self.rank)
+
+    @property
+    def network(self) -> Network:
+        raise NotImplementedError
+
+    @property
+    def networks(self) -> int:
+        return self.network.batch_shape.numel()
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """`(networks, K)`, zero for padding and for users that are left out."""
+        present = self.network.present.cpu().numpy()
+        weights = 1.0 if self.given_weights is None else np.maximum(self.given_weights, 0)
+        return (present * weights).reshape(self.networks, self.network.users)
+
+    def stream(self, *key: int) -> np.random.Generator:
+        """Random numbers that depend on the seed and `key` alone, never on a place in a batch."""
+        return np.random.default_rng([self.seed, *key])
+
+
+@dataclass(frozen=True)
+class Request(BaseRequest):
+    topology: Topology
+    min_gain: float = 0.01
+    all_or_none: bool = False  # only whether everyone fits is of interest; there are no weights
+
+    @property
+    def network(self) -> Topology:
+        return self.topology
+
+
+def checked_min_gain(min_gain: Any) -> float:
+    if arguments.positive("min_gain", min_gain) > 1:
+        raise ValueError(f"min_gain cannot exceed 1, got {min_gain}")
+    return float(min_gain)
+
+
+def per_user(name: str, values: Any, network: Kind) -> tuple[Kind, np.ndarray]:
+    """Broadcast `(..., K)` values and the network against each other. Padding gets zero."""
+    tensor = as_tensor(name, values).detach()
+    if tensor.shape[-1:] != (network.users,):
+        raise ValueError(f"{name} must end in {network.users} users, got {tuple(tensor.shape)}")
+    batch = arguments.common_batch(network=network.batch_shape, **{name: tensor.shape[:-1]})
+    network = expand(network, batch)
+    array = np.where(network.present.cpu().numpy(), tensor.cpu().double().numpy(), 0)
+    unusable = np.isnan(array) | (array > 1e290)  # sums must stay finite
+    if unusable.any():
+        raise ValueError(f"{name} must be finite, got {array[unusable][0]}")
+    return network, array

@@ -1,0 +1,29 @@
+"""What a method hands back. Nothing in it is believed until a result has verified it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# While a search on a topology runs, both kinds of vector are in one array, along its first axis.
+DECODERS, PRECODERS = range(2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """On a topology. The vectors are arrays or tensors, with a row for each user of the batch."""
+
+    precoders: Any
+    decoders: Any
+    upper_bound: np.ndarray  # for each network
+
+    @classmethod
+    def of(cls, scheme: Any, upper_bound: np.ndarray) -> "Solution":
+        return cls(precoders=scheme[PRECODERS], decoders=scheme[DECODERS], upper_bound=upper_bound)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelSolution:
+    precoders: np.ndarray  # (networks, K, rank)
+    decoders: np.ndarray
+    power: np.ndarray  # (networks, K)
