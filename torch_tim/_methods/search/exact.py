@@ -11,7 +11,7 @@ from ..._bounds.cores import MOST_USERS, find_core
 from ..._bounds.cuts import not_all_of, with_each_link
 from ..._bounds.linear import violated_cuts
 from ..._bounds.neighbourhoods import WORD
-from ..._bounds.programs import integer_bound
+from ..._bounds.programs import integer_bound, tolerance
 from ..._runtime.adjacency import adjacency
 from .alignment import Aligner, product_cost
 from .incumbent import Incumbent
@@ -32,6 +32,7 @@ _WORK = 4e8  # at effort 1: several times what the other stages take
 _PROPOSAL_COST = 1e6
 _PROGRAM_COST = 3e7
 _NODE_COST_AN_ENTRY = 200
+_TIE_COST_A_PAIR = 1e4  # of users: a program that only ties has run all of HiGHS's cuts in vain
 _PROOF_STEP_COST = 0.5
 # Work that settles nothing counts so many times, which leaves hopeless parts to the other stages.
 _UNREFUTED_PENALTY = 2
@@ -61,7 +62,7 @@ class ExactSearch:
         part, node_cost = self.part, _NODE_COST_AN_ENTRY * (len(self.cuts.sets.others) + 1)
         if not (part.step or (self.ties == part.admitted).all(1).any()):
             self.ties = part.admitted[None]
-        while len(self.ties) < _MOST_TIES and not budget.spent:
+        while len(self.ties) < _MOST_TIES and self.credit > 0 and not budget.spent:
             nodes = int(min(1 + max(self.credit, 0) / node_cost, _MOST_NODES))
             least = part.weight + part.step
             bound, on, nodes = integer_bound(
@@ -71,6 +72,8 @@ class ExactSearch:
             part.lower_bound_to(max(bound, part.weight))
             if on is None or part.proved:
                 break
+            if part.weights[on].sum() <= part.weight + tolerance(part.weights):
+                self.credit -= _TIE_COST_A_PAIR * part.users**2
             if part.weights[on].sum() > part.weight + part.slack:
                 self.on = on
                 return True
