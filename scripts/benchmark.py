@@ -4,7 +4,7 @@ import argparse
 import platform
 
 import torch
-from benchmarks import gains, large, limits, proofs, small, stages, training
+from benchmarks import gains, large, limits, methods, proofs, small, stages, training
 
 SECTIONS = {
     "peers": small.peers,
@@ -12,6 +12,7 @@ SECTIONS = {
     "general": training.general,
     "batches": small.batches,
     "profile": small.profile,
+    "methods": methods.methods,
     "stages": stages.stages,
     "proofs": proofs.proofs,
     "min-rank": proofs.min_rank,

@@ -37,15 +37,30 @@ def run_shell(code):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_run_and_links_resolve(page, tmp_path, monkeypatch):
+def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     text, namespace = page.read_text("utf-8"), {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
         assert language in ("python", "bash")
         exec(code, namespace) if language == "python" else run_shell(code)
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists()
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    text = re.sub(r"(?ms)^```.*?^```$", "", page.read_text("utf-8"))
+    titles = re.findall(r"(?m)^#+ (.*)", text)
+    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_anchors_and_named_files_exist(page):
+    text = page.read_text("utf-8")
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / (target or page.name)
+        assert linked.exists() and (not anchor or anchor in anchors(linked)), (target, anchor)
+    for path in re.findall(r"\b(?:scripts|tests)/[\w/.-]*\w", text):
+        assert (ROOT / path.removesuffix("/VERSION")).exists(), path
 
 
 def test_every_public_name_and_limit_is_documented():

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import inspect
 import io
 import pickle
 import re
@@ -11,9 +12,15 @@ import grimp
 import pin_release
 import pytest
 import torch
-from support import ROOT
+from lowest_versions import lowest_versions
+from packaging.version import Version
+from support import ROOT, saved
+
+import torch_tim as tim
 
 PACKAGE = ROOT / "torch_tim"
+EXAMPLES = sorted((ROOT / "scripts" / "examples").glob("*.py"))
+assert len(EXAMPLES) > 5
 
 
 def is_private(name):
@@ -66,12 +73,12 @@ def test_no_folder_uses_anothers_private_attributes():
         for name in filter(is_private, defined(path)):
             owners.setdefault(name, set()).add(folder_of(path))
     assert owners["_edges"] == {PACKAGE / "_networks"}
-    for path in (*PACKAGE.rglob("*.py"), *(ROOT / "scripts").glob("*.py")):
+    for path in (*PACKAGE.rglob("*.py"), *EXAMPLES):
         for name in owners.keys() & set(reached(path)):
             assert folder_of(path) in owners[name], f"{path} uses {name}"
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda x: x.name)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda x: x.name)
 def test_examples_use_public_names_only(script):
     assert not re.search(r"tim\._[a-z]|torch_tim import _", script.read_text("utf-8"))
 
@@ -83,3 +90,24 @@ def test_pickles_name_no_private_module():
     assert b"torch_tim._" not in zipfile.ZipFile(buffer).read("archive/data.pkl")
     found = pin_release.behaviour(pickle.loads(pickle.dumps(kept)))
     assert torch.equal(found["X"], expected["X"]) and found["shown"] == expected["shown"]
+
+
+@pytest.mark.parametrize("name", tim.__all__)
+def test_the_source_of_every_public_name_can_be_shown(name):
+    item = getattr(tim, name)
+    assert re.search(rf"^(class|def) {name}\b", inspect.getsource(item), re.MULTILINE)
+    for protocol in (2, pickle.HIGHEST_PROTOCOL):
+        assert pickle.loads(pickle.dumps(item, protocol)) is item
+        assert b"torch_tim._" not in pickle.dumps(item, protocol)
+
+
+def test_a_class_can_be_allowed_for_safe_loading():
+    network = tim.Topology.random(5, 9)
+    with torch.serialization.safe_globals([tim.Topology]):
+        found = torch.load(io.BytesIO(saved(lambda stream: torch.save(network, stream))))
+    assert torch.equal(found.mask, network.mask)
+
+
+def test_scipy_lets_go_of_the_interpreter_in_highs():
+    """Before 1.15 it did not, so that Ctrl-C and deadlines stalled."""
+    assert Version(lowest_versions(ROOT / "setup.cfg")["scipy"]) >= Version("1.15")

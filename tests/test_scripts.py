@@ -1,14 +1,18 @@
 """Every example, at a small size."""
 
-import benchmark
-import compare_methods
+import re
+
+import check_references
 import compare_versions
 import fair_scheduling
 import learn_weights
 import learned_ordering
 import learned_scheduler
+import numpy as np
 import paper_pipeline
+import pytest
 import sum_rate
+from support import reference
 
 
 def test_paper_pipeline():
@@ -40,17 +44,35 @@ def test_sum_rate(tmp_path):
     assert top[0] > top[1] > top[2] and (tmp_path / "rates.png").exists()
 
 
-def test_compare_methods(capsys):
-    compare_methods.main(["eight_users_sparse", "--time-limit", "0.1"])
-    assert "| 6.29 | 6.29 | 6.29 |" in capsys.readouterr().out
-
-
 def test_compare_versions(capsys, pytestconfig):
     compare_versions.main([str(pytestconfig.rootpath), "--quick"])
-    assert "| 8 users, rank 3, ten in turn |" in capsys.readouterr().out
+    seconds, ratio = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out))
+    assert seconds > 0 and ratio > 0
+    with pytest.raises(SystemExit, match="no torch_tim"):
+        compare_versions.main([str(pytestconfig.rootpath / "docs"), "--quick"])
 
 
-def test_benchmark(capsys):
-    benchmark.main(["--quick"])
-    out = capsys.readouterr().out
-    assert all(name in out for name in ("pymanopt", "CP-SAT", "Adam", "Peak GiB", "Cached"))
+def test_the_reference_check_tells_right_answers_from_wrong_ones(tmp_path, capsys):
+    data = {name: x[:5] if x.ndim > 1 else x for name, x in reference("eight_users").items()}
+    np.savez(tmp_path / "right.npz", **data)
+    data["optimum"][0, 2] += 1
+    data["coloring"][:2, 2] -= 1
+    np.savez(tmp_path / "edited.npz", **data, guess=1)
+    assert check_references.main([str(tmp_path / "right.npz")]) == 0
+    assert check_references.main([str(tmp_path / "edited.npz")]) == 1
+    assert set(capsys.readouterr().out.splitlines()) == {
+        "right, upper_bound: 40 reproduced",
+        "edited, upper_bound: 40 reproduced",
+        "right, optimum: 40 reproduced",
+        "right, coloring: 40 reproduced",
+        "edited, optimum: 39 reproduced, 1 wrong",
+        "edited, coloring: 38 reproduced, 2 wrong",
+        "edited, guess: no check for it",
+    }
+
+
+def test_the_reference_check_on_gains(tmp_path):
+    data = {name: x[:1] if x.ndim else x for name, x in reference("sinr_d2d_50").items()}
+    np.savez(tmp_path / "one.npz", **data | {"best_known": np.array([50]), "slots": np.array([9])})
+    found = check_references.check(tmp_path / "one.npz", 0.3)
+    assert found["best_known"]["not reproduced"] == 1 and found["slots"]["beaten"] == 1

@@ -1,1 +1,6 @@
-"""The sections of `benchmark.py`. Each takes `quick`, and prints a table."""
+"""The sections of `scripts/benchmark.py`. They time some of the examples, and print as those do."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))

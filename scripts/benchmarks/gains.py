@@ -3,15 +3,14 @@
 from functools import partial
 from typing import Any
 
+import link_scheduling as peer
 import numpy as np
 import tables
 import torch
-from compare_methods import REFERENCE
-from peers import link_scheduling as peer
 
 import torch_tim as tim
 
-from .timing import in_turns
+from .timing import REFERENCE, in_turns
 
 
 def sinr(quick: bool) -> None:
@@ -66,7 +65,7 @@ def growth(quick: bool) -> None:
 
 
 def fairness(quick: bool) -> None:
-    snr, frames = peer.layouts(1 if quick else 4), 5 if quick else 500
+    snr, frames = peer.layouts(1 if quick else 4), 40 if quick else 500
     scheduler = tim.ProportionalFairScheduler(tim.Channel(snr, 0), gap_db=peer.GAP_DB)
     served = np.zeros(snr.shape[:-1])
     for _ in range(frames):

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 import tables
 import torch
-from compare_methods import REFERENCE
-from peers.cp_sat_coloring import most_colored
 
 import torch_tim as tim
 
-from .timing import seconds_for
+from .peers.cp_sat_coloring import most_colored
+from .timing import REFERENCE, seconds_for
 
 
 def schlaefli() -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 import paper_pipeline
 import tables
 import torch
-from peers import cp_sat_coloring, pymanopt_admission
 
 import torch_tim as tim
 
+from .peers import cp_sat_coloring, pymanopt_admission
 from .timing import MASKS, seconds_for
 
 
@@ -108,8 +108,8 @@ def profile(quick: bool) -> None:
     steps = {
         "Mask to edge list": ["from_dense"],
         "Reductions": ["adjacency", "set_aside", "split_parts", "serve_easy"],
-        "Subset tables and closed forms": ["_by_tables"],
-        "Riemannian solves": ["_by_subsets"],
+        "Subset tables and closed forms": ["solve_from_tables"],
+        "Riemannian solves": ["search_subsets"],
         "Verification": ["verify"],
     }
     shares = {name: sum(times[x] for x in parts) / times["admit"] for name, parts in steps.items()}

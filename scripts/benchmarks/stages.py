@@ -2,7 +2,6 @@
 
 import numpy as np
 import tables
-from compare_methods import FAMILIES, REFERENCE
 
 import torch_tim as tim
 from torch_tim._base.budget import Budget
@@ -10,6 +9,9 @@ from torch_tim._methods.search.plans import PLANS, without
 from torch_tim._methods.search.runner import search
 from torch_tim._methods.search.stages import STAGES, Kind
 from torch_tim._requests.request import Request
+
+from .methods import FAMILIES
+from .timing import REFERENCE
 
 
 def stages(quick: bool) -> None:

@@ -6,11 +6,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from compare_methods import REFERENCE
 
+REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
 MASKS = np.load(REFERENCE / "eight_users.npz")["mask"]
 # In GiB, on Linux only. getrusage would report the parent's peak.
 _PEAK = "peak = lambda: int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 2**20"

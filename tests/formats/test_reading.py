@@ -206,7 +206,8 @@ def test_stacks_follow_their_formats_convention(load):
         saved(scipy.io.savemat, {"B": cube.transpose(1, 2, 0)}),
         octave,
     ):
-        assert load(content).mask.tolist() == cube.tolist()
+        with pytest.warns(UserWarning, match="stack_axis"):
+            assert load(content).mask.tolist() == cube.tolist()
 
 
 @pytest.mark.parametrize("sparse", [False, True])

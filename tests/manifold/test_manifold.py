@@ -2,7 +2,7 @@ import geoopt
 import numpy as np
 import pytest
 import torch
-from peers.pymanopt_admission import Factors
+from benchmarks.peers.pymanopt_admission import Factors
 from torch.testing import assert_close
 
 import torch_tim as tim

@@ -4,6 +4,8 @@ import pytest
 import torch
 
 import torch_tim as tim
+from torch_tim._base.limits import LIMITS
+from torch_tim._networks import nearby
 
 LAYOUTS = pytest.mark.parametrize("layout", [tim.d2d_layout, tim.cellular_layout])
 
@@ -33,3 +35,16 @@ def test_a_town_is_the_same_on_any_threads_and_is_admitted_and_saved(threads, tm
     tim.admit(towns[0], 4, effort=0.1).save(tmp_path / "town.npz")
     result = tim.load_result(tmp_path / "town.npz")
     assert result.verified and 0.48 * 12_000 < result.count < result.upper_bound < 0.75 * 12_000
+
+
+@LAYOUTS
+@pytest.mark.parametrize("shadowing_db", [0, 8, 20])
+def test_a_layout_past_the_limit_is_refused_from_an_estimate(layout, shadowing_db, monkeypatch):
+    options = {"seed": 0, "sparse": True, "shadowing_db": shadowing_db}
+    links = int(layout(4000, **options).topology.links)
+    monkeypatch.setitem(LIMITS, "links", links)
+    assert layout(4000, **options).topology.links == links
+    monkeypatch.setitem(LIMITS, "links", int(links / 1.15))
+    monkeypatch.setattr(nearby.threads, "in_parallel", lambda *_: pytest.fail("links were sought"))
+    with pytest.raises(ValueError, match=r"links: .* past the limit"):
+        layout(4000, **options)

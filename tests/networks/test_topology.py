@@ -138,3 +138,14 @@ def test_datasets_are_seeded_and_workers_do_not_repeat_each_other():
     stream.set_epoch(1)
     others = [drawn(stream), drawn(fixed), drawn(tim.TopologyDataset(draw, 16, seed=1))]
     assert len(torch.cat([first, *others]).unique(dim=0)) == 64
+
+
+def test_editing_what_a_network_shows_does_not_change_it():
+    places = torch.zeros(2, 2)
+    members = [tim.Topology(torch.ones(k, k), positions=places[:k]) for k in (1, 2)]
+    channels = [tim.Channel(torch.ones(k, k), 0, positions=places[:k]) for k in (1, 2)]
+    places += 1
+    for network in (tim.collate(members), tim.collate(channels)):
+        network.present.fill_(False)
+        network.positions.fill_(5)
+        assert network.present.sum() == 3 and not network.positions.any()

@@ -84,4 +84,10 @@ def test_exports(result, tmp_path):
 
 def test_plots(result):
     matplotlib.use("agg")
-    assert tim.plot_network(result[0]).collections and tim.plot_matrix(result[0]).images
+    member = result[1]
+    admitted, refused = tim.plot_network(member).collections[-2:]
+    np.testing.assert_allclose(admitted.get_offsets(), member.channel.positions[member.admitted])
+    assert len(refused.get_offsets()) == 9 - member.count
+    assert np.argmax(admitted.get_sizes()) == member.power[member.admitted].argmax()
+    X = (member.decoders @ member.precoders.T)[member.admitted][:, member.admitted]
+    np.testing.assert_allclose(tim.plot_matrix(member).images[0].get_array(), X.abs(), atol=1e-15)

@@ -123,3 +123,26 @@ def test_a_disabled_compiler_is_named():
         assert main(["admit", "example", "--rank", "3"]) == 2
     """
     assert "NUMBA_DISABLE_JIT" in python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).stderr
+
+
+def test_every_form_of_import_counts_as_a_dependency(tmp_path):
+    (tmp_path / "kernel.py").write_text(
+        "from torch_tim._runtime.draws import uniform\n"
+        "import os, torch_tim._runtime.memory as memory\n"
+        "if True:\n    from torch_tim._runtime import teamwork\n"
+    )
+    found = {file.stem for file in sources(tmp_path / "kernel.py")}
+    assert {"draws", "memory", "teamwork", "compiler"} <= found
+
+
+def test_a_numba_without_the_private_parts_gets_plain_njit(tmp_path):
+    code = """
+        import numba.core.caching
+        del numba.core.caching.IndexDataCacheFile
+        import torch_tim as tim
+        from torch_tim._runtime.numba_internals import internals
+        ring = [[0, 0, 1], [1, 0, 0], [0, 1, 0]]
+        assert internals() is None and tim.admit(ring, 2).count == 3
+    """
+    python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert not list(tmp_path.rglob("*.nbi"))

@@ -167,3 +167,30 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
                 eval(call)
     """
     python(code, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("entry", ["command", "python"])
+def test_ctrl_c_inside_highs_never_aborts(entry, tmp_path):
+    np.save(tmp_path / "net.npy", tim.Topology.random(400, 1400, seed=3).mask.numpy())
+    calls = {
+        "command": "sys.argv[1:] = 'admit net.npy --rank 1 --time-limit 3'.split(); program()",
+        "python": "tim.admit(tim.load_topology('net.npy'), 1, time_limit=3)",
+    }
+    code = f"""if True:
+        import atexit, os, signal, sys, threading, scipy.optimize, torch_tim as tim
+        from torch_tim._cli.main import program
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        solve, inside = scipy.optimize.milp, []
+        def interrupted(*args, **keywords):
+            inside.append(True)
+            os.kill(os.getpid(), signal.SIGINT)
+            try:
+                return solve(*args, **keywords)
+            finally:
+                inside.pop()
+        scipy.optimize.milp = interrupted
+        atexit.register(lambda: inside and os.abort())  # as HiGHS may, if it outlives Python
+        {calls[entry]}
+    """
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+    assert done.returncode == {"command": 130, "python": -signal.SIGINT}[entry], done.stderr

@@ -87,7 +87,7 @@ class Chunk:
         keywords = {name: value for name, value in offered.items() if problem.option(name)} | own
         for option in problem.lacks(keywords):
             raise ValueError(f"the method {self.method} needs {option.name} ({option.flag})")
-        return problem.solve(networks, seed=self.seed, **keywords)
+        return problem.solve(networks, seed=self.seed, progress=False, **keywords)
 
 
 def run_chunk(chunk: Chunk) -> list[Row]:

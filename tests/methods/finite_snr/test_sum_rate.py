@@ -2,9 +2,9 @@
 
 import itertools
 
+import link_scheduling as peer
 import numpy as np
 import pytest
-from peers import link_scheduling as peer
 
 import torch_tim as tim
 

@@ -24,7 +24,7 @@ def test_exact_test_on_the_reference(rank):
 
     result = tim.admit(EIGHT["mask"][:100], rank, "exhaustive")
     assert_sound(result, EIGHT["mask"][:100])
-    assert (result.count.numpy() == optimum[:100]).mean() >= 0.99
+    assert result.count.tolist() == optimum[:100].tolist()
 
 
 @pytest.mark.parametrize("rank", RESIDUAL)

@@ -26,7 +26,7 @@ def test_optimum_on_eight_users(name):
         assert (result.worst_gain[optimum == coloring] == 1).all()
         proved += result.optimal.tolist()
         gains += result.worst_gain[optimum > coloring].tolist()
-    assert np.mean(proved) >= 0.99 and np.median(gains) >= 0.8
+    assert all(proved) and np.median(gains) >= 0.8
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from peers.cp_sat_coloring import most_colored
+from benchmarks.peers.cp_sat_coloring import most_colored
 from support import assert_sound, reference
 
 import torch_tim as tim

@@ -1,5 +1,6 @@
 """Free precoders at SINR targets, by MMSE decoders in the network and in its reverse.
 
+This is the max-SINR iteration of Gomadam, Cadambe and Jafar (arXiv:0803.3816), with power control.
 Side 0 is the network, where precoders send. Side 1 is its reverse, where decoders do, and whose
 best receivers are good precoders. The users that are on come first, in the order of `order`.
 """

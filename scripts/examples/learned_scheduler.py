@@ -3,9 +3,9 @@
 import argparse
 import time
 
+import link_scheduling
 import tables
 import torch
-from peers import link_scheduling
 
 import torch_tim as tim
 

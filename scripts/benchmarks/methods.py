@@ -1,16 +1,15 @@
 """Users admitted on the reference networks by each method."""
 
-import argparse
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import tables
 
 import torch_tim as tim
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference"
+from .timing import REFERENCE
+
 FAMILIES = ["eight_users", "eight_users_sparse", "random_30", "random_60", "random_100"]
 FAMILIES += ["random_2000", "d2d_50", "d2d_1000"]
 
@@ -44,20 +43,12 @@ def compare(family: str, time_limit: float) -> None:
     )
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=FAMILIES)
-    parser.add_argument("--time-limit", type=float, default=10, help="tripled from 1,000 users")
-    options = parser.parse_args(argv)
+def methods(quick: bool) -> None:
     # Load the kernels. A time limit would end the call before the later ones compile.
     for method in ("paper", "auto"):
         tim.admit(tim.Topology.random(8, 45, 64, seed=0), 3, method)
         tim.admit(tim.Topology.random(20, 150, seed=0), 3, method)
     names = ("Paper", "Colouring", "Default", "With time limit")
     tables.heading("Networks", "Rank", *names, "Reference", "Bound", "Worst gain")
-    for family in options.families:
-        compare(family, options.time_limit)
-
-
-if __name__ == "__main__":
-    main()
+    for family in ["eight_users_sparse"] if quick else FAMILIES:
+        compare(family, time_limit=0.1 if quick else 3)

@@ -1,0 +1,217 @@
+"""Files that are easy to misread in silence: each reads rightly, or is refused with its cause."""
+
+import json
+import re
+
+import h5py
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.io
+from support import DATA, saved
+
+import torch_tim as tim
+from torch_tim._formats import source
+from torch_tim._formats.options import Options
+from torch_tim._formats.tables import body, layout
+from torch_tim._formats.tables.delimited import split
+
+CASES = json.loads((DATA / "misread" / "expected.json").read_text("utf-8"))
+AT_80 = {"threshold_db": -80}
+
+
+@pytest.fixture
+def channel(tmp_path):
+    def from_content(content, **options):
+        (tmp_path / "gains").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tim.load_channel(tmp_path / "gains", 100, **options)
+
+    return from_content
+
+
+@pytest.fixture
+def in_blocks(monkeypatch):
+    def shrink():
+        monkeypatch.setattr(source, "_HEAD", 2**8)
+        monkeypatch.setattr(source, "_BLOCK", 2**12)
+
+    return shrink
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_sample(name):
+    case, path, notes = CASES[name], DATA / "misread" / name, []
+    try:
+        found = getattr(tim, case["call"])(path, **case["options"], notes=notes)
+    except ValueError as error:
+        assert re.search(case["refusal"], str(error).removeprefix(str(path)))
+        return
+    if name == "upper_triangle.edgelist":
+        assert "--undirected" in " ".join(notes)
+        found = tim.load_topology(path, directed=False)
+    (key,) = case.keys() & {"links", "users"}
+    assert getattr(found, key) == case[key]
+
+
+def test_the_refused_samples_have_a_way_on():
+    for name, cure in (
+        ("cube_batch_first.mat", {"stack_axis": "first"}),
+        ("complex_h.mat", {"values": "amplitude"}),
+    ):
+        found = tim.load_channel(DATA / "misread" / name, **CASES[name]["options"] | cure)
+        np.testing.assert_allclose(10 * found.gains.log10(), CASES[name]["gains_db"], atol=1e-4)
+
+
+@pytest.mark.parametrize("users", [3, 10])
+@pytest.mark.parametrize("kind", ["gain_db", "loss_db", "linear"])
+def test_a_cube_is_read_along_the_axis_of_its_diagonals_or_refused(channel, users, kind):
+    gains = tim.link_layout(users, batch=users, seed=0).gains.numpy()
+    cube = {"linear": gains, "gain_db": 10 * np.log10(gains), "loss_db": -10 * np.log10(gains)}[
+        kind
+    ]
+    last = cube.transpose(1, 2, 0)
+    usual = saved(np.save, cube), saved(scipy.io.savemat, {"G": last})
+    unusual = {"last": saved(np.save, last), "first": saved(scipy.io.savemat, {"G": cube})}
+    for content in usual:
+        with pytest.warns(UserWarning, match="stack_axis"):
+            np.testing.assert_allclose(channel(content, values=kind).gains, gains)
+    for axis, content in unusual.items():
+        with pytest.raises(ValueError, match=f"point to the {axis}.*stack_axis"):
+            channel(content, values=kind)
+        np.testing.assert_allclose(channel(content, values=kind, stack_axis=axis).gains, gains)
+
+
+def test_a_cube_of_masks_along_the_unusual_axis(load):
+    masks = tim.Topology.random(8, 28, batch=8, seed=0).mask.numpy()
+    with pytest.raises(ValueError, match="stack_axis"):
+        load(saved(scipy.io.savemat, {"A": masks}))
+
+
+@pytest.mark.parametrize("blank", [0, -1])
+def test_a_loss_that_means_not_heard(load, blank):
+    table = f"tx,rx,loss\na,b,60\nb,c,{blank}\nc,a,95\n"
+    with pytest.raises(ValueError, match=f"missing={blank} .*literal=True"):
+        load(table, values="loss_db", **AT_80)
+    assert load(table, values="loss_db", missing=blank, **AT_80).links == 1
+    assert load(table, values="loss_db", literal=True, **AT_80).links == 2
+
+
+def test_a_zero_diagonal_is_real_only_for_declared_gains(load, channel):
+    losses, gains = "0 62 71\n62 0 66\n71 66 0\n", "0 -62 -71\n-62 0 -66\n-71 -66 0\n"
+    for read, options in ((channel, {}), (load, {"margin_db": 20})):
+        with pytest.raises(ValueError, match=r"diagonal.*literal=True"):
+            read(losses, values="loss_db", layout="matrix", **options)
+        assert read(losses, values="loss_db", layout="matrix", literal=True, **options).users == 3
+        assert read(gains, values="gain_db", **options).users == 3
+    assert channel("45 0 12\n3 50 0\n9 20 38\n", values="gain_db", layout="matrix").gains[0, 1] == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"), [("gain_db", 200.5), ("loss_db", -200.5), (None, 200.5)]
+)
+def test_an_impossible_gain(load, kind, value):
+    table = f"tx,rx,level\n1,2,{value}\n2,3,{-value / 3}\n"
+    with pytest.raises(ValueError, match=r"no gain is \+200.5 dB"):
+        load(table, values=kind, **AT_80)
+    assert load(table, values=kind, literal=True, **AT_80).links == 2
+
+
+@pytest.mark.parametrize("nodes", ["1 2 3 4 5", "a b c d e"])
+@pytest.mark.parametrize("time", ["{}", "17{:08}", "8:{:02}:00", "2026-05-04T10:{:02}", "9{}.25"])
+@pytest.mark.parametrize("row", ["{time},{node},-60", "{node},{time},-60"])
+def test_times_are_never_users(load, nodes, time, row):
+    log = [row.format(time=time.format(i), node=nodes.split()[i % 5]) for i in range(10, 50)]
+    with pytest.raises(ValueError, match=r"times|columns="):
+        load("\n".join(log), **AT_80)
+
+
+def test_sorted_links_are_not_times(load):
+    ring = "\n".join(f"{i},{i % 40 + 1},-60" for i in range(1, 41))
+    addresses = "\n".join(f"00:{i:02}:01,00:{i + 50:02}:01,-60" for i in range(9))
+    assert load(ring, **AT_80).links == 40 and load(addresses, **AT_80).links == 9
+
+
+def test_only_a_list_in_one_order_gets_the_hint(load):
+    for text, options, is_hinted in (
+        ("2 1\n3 1\n3 2\n", {}, True),
+        ("1 2\n2 3\n3 1\n", {}, False),
+        ("1 2\n1 3\n2 3\n", {"directed": True}, False),
+    ):
+        load(text, notes=(notes := []), **options)
+        assert ("--undirected" in " ".join(notes)) == is_hinted
+
+
+def test_complex_coefficients_in_every_form(channel):
+    h = np.array([[3 + 4j, 1j], [0.5, -2]])
+
+    def version_7_3(stream):
+        with h5py.File(stream, "w") as file:
+            file["H"] = np.rec.fromarrays([h.T.real, h.T.imag], names="real,imag")
+            file["H"].attrs["MATLAB_class"] = b"double"
+
+    for content in (saved(np.save, h), saved(scipy.io.savemat, {"H": h}), saved(version_7_3)):
+        with pytest.raises(ValueError, match='values="amplitude"'):
+            channel(content)
+        np.testing.assert_allclose(channel(content, values="amplitude").gains, abs(h) ** 2)
+    for content in (saved(np.savetxt, h), saved(scipy.io.mmwrite, h), "H = [3+4i 1; 0.5 -2];"):
+        with pytest.raises(ValueError, match=r"abs\(h\) \*\* 2"):
+            channel(content)
+
+
+def test_an_infinite_gain_is_named_where_it_counts(channel):
+    with pytest.raises(ValueError, match="from 1 to 0 is infinite"):
+        channel("-60 inf\n-90 -60\n")
+    assert channel("inf -70\n-60 inf\n", flows=[(0, 1)]).gains.item() == pytest.approx(1e-6)
+
+
+def test_other_simulators_are_named(load):
+    with pytest.raises(ValueError, match="Cooja"):
+        load('<?xml version="1.0"?>\n<simconf version="2023090101"><simulation/></simconf>')
+
+
+def test_a_k7_trace_counts_from_zero_and_skips_its_summaries(load, in_blocks):
+    in_blocks()
+    head = '{"node_count": 3}\ndatetime,src,dst,mean_rssi\n'
+    rows = "t,1,2,-60\n" * 2000 + "t,,2,-50\nt,1,,-50\n"
+    found = load(head + rows, notes=(notes := []), **AT_80)
+    assert found.labels == [0, 1, 2] and found.edge_index.tolist() == [[1], [2]]
+    assert "skipped: 2" in " ".join(notes)
+    assert load(head + "t,1,2,-60\nt,3,1,-60\n", **AT_80).labels == [1, 2, 3]
+
+
+@pytest.mark.parametrize("entries", [2, 3000])
+def test_a_size_line_beats_a_comment_but_an_entry_does_not(load, in_blocks, entries):
+    in_blocks()
+    banner, rows = "%%MatrixMarket matrix coordinate integer general\n", "1 2 1\n" * entries
+    assert load(f"{banner}% 4 4 {entries + 1}\n3 3 {entries}\n{rows}").users == 3
+    assert load(f"{banner}% 4 4 {entries + 1}\n3 3 1\n{rows}").users == 4
+
+
+def test_pajek_without_places(load):
+    assert load("\n".join(nx.generate_pajek(nx.path_graph(3)))).positions is None
+
+
+@pytest.mark.parametrize("rows", [3, 5000])
+def test_the_size_of_a_file_changes_nothing(load, in_blocks, rows):
+    in_blocks()
+    assert load("tx,rx\n" + "1,2\n" * rows + "+3,1\n").labels == [1, 2, 3]
+    for zeros in (1, 2000):
+        with pytest.raises(ValueError, match="'near' is not a number"):
+            load("tx,rx,site\n" + "1,2,near\n2,3,far\n" * rows + "3,1,0\n" * zeros)
+
+
+def test_a_long_number_far_down_is_exact(channel, in_blocks):
+    in_blocks()
+    text = "tx,rx,gain\n" + "1,1,0.5\n" * 3000 + "1,2,0.00000000000000001234\n2,2,1.1e-23\n"
+    found = channel(text, values="linear").gains[1].tolist()
+    assert found == pytest.approx([1.234e-17, 1.1e-23], rel=1e-13, abs=0)
+    assert body._needs_exact_floats(text.encode(), "2.1.0")
+    assert not body._needs_exact_floats(b"1,2,-61.25\n", "2.1.0")
+
+
+@pytest.mark.parametrize("rule", layout.RULES, ids=lambda rule: rule.name)
+def test_each_rule_decides_its_example(rule):
+    needs = {"no room": {"threshold_db": 30}, "options": {"directed": True}}
+    options = next((x for start, x in needs.items() if rule.name.startswith(start)), {})
+    rows = split(rule.example.replace("/", "\n"), None)
+    assert layout.deciding_rule(rows, Options(**options)) is rule

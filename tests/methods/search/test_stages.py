@@ -1,0 +1,65 @@
+"""The table of stages says what runs, and a false bound cannot end as `optimal`."""
+
+import logging
+import re
+
+import numpy as np
+import pytest
+from support import reference
+
+import torch_tim as tim
+from torch_tim._base.errors import BoundConflict
+from torch_tim._methods.search import exact, incumbent, stages
+from torch_tim._requests.parts import Part
+
+NETWORKS = {
+    "8": lambda: reference("eight_users_sparse")["mask"],
+    "50": lambda: tim.Topology.random(50, 330, seed=0),
+    "100,000": lambda: tim.Topology.random(100_000, 500_000, seed=0),
+}
+
+
+@pytest.mark.parametrize("users", NETWORKS)
+def test_the_route_is_the_one_that_the_table_describes(users, caplog):
+    told = re.search(rf"- {users} users: ([^.]*)\.", stages.__doc__)[1]
+    with caplog.at_level(logging.DEBUG, "torch_tim.search"):
+        tim.admit(NETWORKS[users](), 3, effort=0.05 if len(users) > 2 else 1)
+    ran = [line.partition(":")[0] for line in caplog.messages]
+    assert ran == " ".join(told.split()).split(", ")
+
+
+def test_the_table_is_in_the_order_of_its_phases():
+    phases = [list(stages.Phase).index(stage.phase) for stage in stages.STAGES]
+    assert phases == sorted(phases)
+
+
+def test_a_scheme_above_its_bound_withdraws_the_bound(monkeypatch):
+    network = tim.Topology.random(40, 300, seed=0)
+    true = tim.admit(network, 3, "coloring")
+    monkeypatch.setattr(incumbent, "bound_large", lambda part, _: part.lower_bound_to(10))
+    with pytest.warns(BoundConflict):
+        result = tim.admit(network, 3, "coloring")
+    assert result.verified and result.count == true.count and not result.optimal
+    with pytest.raises(BoundConflict):  # as it does in every other test
+        tim.admit(network, 3, "coloring")
+
+
+@pytest.mark.parametrize("scale", [1, 0.5, 0.1, np.pi, 1e-9])
+def test_the_scale_of_the_weights_changes_nothing(scale):
+    network, whole = tim.d2d_layout(280, seed=0).topology, np.random.randint(2, 4, 280)
+    result = tim.admit(network, 1, weights=whole * scale)
+    assert result.optimal and result.weight / scale == pytest.approx(
+        (whole * result.admitted.numpy()).sum()
+    )
+    part = Part(None, scale * np.array([6.0, 10, 15]), 1)
+    assert part.step * part.unit == pytest.approx(scale)
+    assert Part(None, scale * np.array([1, 2**0.5]), 1).step == 0
+
+
+def test_effort_bounds_the_programs_that_only_tie(monkeypatch):
+    calls, solve = [], exact.integer_bound
+    monkeypatch.setattr(exact, "integer_bound", lambda *given: calls.append(1) or solve(*given))
+    result = tim.admit(
+        tim.d2d_layout(280, seed=0).topology, 1, weights=1 + 1e-7 * np.random.rand(280)
+    )
+    assert result.verified and 1 <= len(calls) <= 2
