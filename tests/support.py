@@ -8,6 +8,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -74,3 +75,8 @@ def saved(write, *args, **keywords):
     buffer = io.BytesIO()
     write(buffer, *args, **keywords)
     return buffer.getvalue()
+
+
+needs_peers = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "2.0.0", reason="the extra `benchmark` needs NumPy 2"
+)

@@ -5,7 +5,7 @@ import re
 import benchmark
 import numpy as np
 import pytest
-from support import reference
+from support import needs_peers, reference
 
 import torch_tim as tim
 
@@ -32,6 +32,7 @@ def test_every_section_is_tested():
     assert {f"test_{name.replace('-', '_')}" for name in benchmark.SECTIONS} <= globals().keys()
 
 
+@needs_peers
 def test_peers(section):
     rows, data = {row["Method"]: row for row in section("peers")}, reference("eight_users")
     assert rows["`auto`"]["Users"] == data["optimum"][:2, 6].mean()
@@ -41,6 +42,7 @@ def test_peers(section):
     assert rows["`auto`"]["x CP-SAT"] == pytest.approx(np.divide(*speeds), rel=0.02, abs=0.06)
 
 
+@needs_peers
 def test_loop(section):
     paper, _, pipeline = section("loop")
     assert paper["x the time of `paper`"] == 1

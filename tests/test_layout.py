@@ -101,6 +101,7 @@ def test_the_source_of_every_public_name_can_be_shown(name):
         assert b"torch_tim._" not in pickle.dumps(item, protocol)
 
 
+@pytest.mark.skipif(Version(torch.__version__) < Version("2.5"), reason="it has no safe_globals")
 def test_a_class_can_be_allowed_for_safe_loading():
     network = tim.Topology.random(5, 9)
     with torch.serialization.safe_globals([tim.Topology]):

@@ -23,6 +23,7 @@ from ._optimizer import RiemannianTrustRegion as RiemannianTrustRegion
 from ._optimizer import Status as Status
 from ._plots import plot_matrix as plot_matrix
 from ._plots import plot_network as plot_network
+from ._plots import plot_reliability as plot_reliability
 from ._problems.admission.solve import admit as admit
 from ._problems.min_rank.solve import min_rank as min_rank
 from ._problems.sinr_admission.solve import admit_at_sinr as admit_at_sinr
@@ -33,6 +34,7 @@ from ._results.index_coding import index_encode as index_encode
 from ._results.loading import load_result as load_result
 from ._results.rates import rates as rates
 from ._results.rates import sinr as sinr
+from ._results.reliability import reliability as reliability
 from ._results.results import Admission as Admission
 from ._results.results import MinRank as MinRank
 from ._results.verification import verify as verify

@@ -161,6 +161,29 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     return ax
 
 
+@public
+def plot_reliability(result: Scheme, ax: Any = None) -> Any:
+    """Draw each admitted user's chance of meeting its target, worst first, and what was asked."""
+    ax = _axes(result, ax)
+    chances, outage = getattr(result, "reliability", None), getattr(result, "outage", None)
+    if chances is None:
+        raise ValueError("this result has no target, and so no reliability")
+    users = np.flatnonzero(result.admitted.cpu().numpy())
+    users = users[np.argsort(chances.cpu().numpy()[users], kind="stable")]
+    values, asked = 100 * chances.cpu().numpy()[users], 100 * (1 - (outage or 0))
+    ax.bar(range(len(users)), values, color=np.where(values >= asked - 1e-9, _ADMITTED, _REFUSED))
+    ax.axhline(asked, color="black", linestyle="--", linewidth=1, label=f"asked for: {asked:g}%")
+    lowest = min(asked, values.min(initial=100))
+    ax.set_ylim(max(lowest - max(100 - lowest, 0.01) / 2, 0), 100)
+    if len(users) <= _LABELLED_USERS:
+        labels = result.labels
+        names = [_short(labels[user]) for user in users]
+        ax.set_xticks(range(len(users)), names, rotation=90, parse_math=False, usetex=False)
+    ax.set(xlabel="admitted user", ylabel="% of the time", title="How often each target is met")
+    ax.legend(loc="lower right", framealpha=1)
+    return ax
+
+
 def new_figure(columns: int) -> tuple[Any, Any]:
     """A figure and its axes, without pyplot and so without a screen."""
     figure = require("matplotlib.figure").Figure((6 * columns, 5.4), layout="constrained")
@@ -180,11 +203,11 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(stream, format=image_format(path), dpi=130)
 
 
-_PANELS = {"network": plot_network, "matrix": plot_matrix}
+_PANELS = {"network": plot_network, "matrix": plot_matrix, "reliability": plot_reliability}
 
 
 def save_overview(result: Scheme, path: str | os.PathLike[str]) -> None:
-    panels = problem_of(result).report.panels
+    panels = problem_of(result).report.sketch(result).panels
     figure, axes = new_figure(len(panels))
     for name, ax in zip(panels, np.atleast_1d(axes), strict=True):
         _PANELS[name](result, ax)

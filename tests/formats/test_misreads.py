@@ -117,7 +117,20 @@ def test_an_impossible_gain(load, kind, value):
 
 
 @pytest.mark.parametrize("nodes", ["1 2 3 4 5", "a b c d e"])
-@pytest.mark.parametrize("time", ["{}", "17{:08}", "8:{:02}:00", "2026-05-04T10:{:02}", "9{}.25"])
+@pytest.mark.parametrize(
+    "time",
+    [
+        "{}",
+        "17{:08}",
+        "8:{:02}:00",
+        "2026-05-04T10:{:02}",
+        "9{}.25",
+        "5/1/24 12:{}",
+        "1:{} PM",
+        "20240501T12{}",
+        "{}0ms",
+    ],
+)
 @pytest.mark.parametrize("row", ["{time},{node},-60", "{node},{time},-60"])
 def test_times_are_never_users(load, nodes, time, row):
     log = [row.format(time=time.format(i), node=nodes.split()[i % 5]) for i in range(10, 50)]
@@ -129,6 +142,38 @@ def test_sorted_links_are_not_times(load):
     ring = "\n".join(f"{i},{i % 40 + 1},-60" for i in range(1, 41))
     addresses = "\n".join(f"00:{i:02}:01,00:{i + 50:02}:01,-60" for i in range(9))
     assert load(ring, **AT_80).links == 40 and load(addresses, **AT_80).links == 9
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("\n".join(nx.generate_edgelist(nx.star_graph(20))), {}),
+        ("\n".join(f"{sensor},0,-60" for sensor in range(1, 21)), AT_80),
+        ("101,1,-60\n101,2,-70\n102,1,-75\n102,2,-62\n", AT_80),
+    ],
+    ids=["star", "sink", "two-sided"],
+)
+def test_one_sided_lists_are_not_times(load, text, options):
+    assert load(text, **options).links == len(text.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("0,15,0\n85,0,100\n0,70,0\n", AT_80, "missing=0"),
+        ("0,80,91\n85,0,100\n93,70,0\n", {"threshold_db": 90}, "threshold is on the gain"),
+        ("0,-80,-91\n-85,0,-100\n-93,-70,0\n", AT_80, "they are gains"),
+        ("60,80,91\n85,0,100\n93,70,62\n", {"margin_db": 20}, "0 on its diagonal"),
+    ],
+)
+def test_losses_that_would_be_misread(load, text, options, cause):
+    with pytest.raises(ValueError, match=cause + ".*literal=True"):
+        load(text, values="loss_db", layout="matrix", **options)
+
+
+def test_a_phase_is_not_taken_for_the_amplitude(channel):
+    with pytest.raises(ValueError, match="'mag', 'phase' could each"):
+        channel("tx,rx,mag,phase\n1,1,0.9,-2.2\n2,2,0.7,-1.6\n", values="amplitude")
 
 
 def test_only_a_list_in_one_order_gets_the_hint(load):
@@ -177,6 +222,7 @@ def test_a_k7_trace_counts_from_zero_and_skips_its_summaries(load, in_blocks):
     assert found.labels == [0, 1, 2] and found.edge_index.tolist() == [[1], [2]]
     assert "skipped: 2" in " ".join(notes)
     assert load(head + "t,1,2,-60\nt,3,1,-60\n", **AT_80).labels == [1, 2, 3]
+    assert load(head + "t,5,6,-60\nt,7,5,-60\n", **AT_80).labels == [5, 6, 7]
 
 
 @pytest.mark.parametrize("entries", [2, 3000])

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import torch
 from benchmarks.peers.pymanopt_admission import Factors
+from support import needs_peers
 from torch.testing import assert_close
 
 import torch_tim as tim
@@ -82,6 +83,7 @@ def test_hessian_is_symmetric_and_everything_is_invariant(shape):
     assert_close(derivatives(manifold, loss, y, moved(u)), (moved(gradient), moved(curved)))
 
 
+@needs_peers
 def test_hessian_agrees_with_the_pymanopt_peer():
     manifold, x, loss, _ = problem((6, 6, 3))
     u = tangent(manifold, x)

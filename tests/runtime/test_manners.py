@@ -77,17 +77,20 @@ def test_a_progress_bar_when_asked(capfd):
         "tim.admit(city, 4, effort=100)",
         "tim.admit_at_sinr(channel, 3, 15, effort=1e6)",
         "tim.maximize_rate(channel, time_limit=1e4)",
+        "tim.admit_at_sinr(sampled, 3, 15, outage=0.1, time_limit=1e4)",
     ],
 )
 def test_ctrl_c_stops_endless_work(call):
     code = f"""if True:
-        import signal, threading, torch_tim as tim
+        import signal, threading, torch, torch_tim as tim
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
         network = tim.Topology.random(300, 3000, seed=0)
         for method in ("auto", "paper"):
             tim.admit(tim.Topology.random(30, 200, seed=0), 3, method, time_limit=0.1)
         channel = tim.Channel(tim.d2d_layout(60, seed=0).gains, 115)
         tim.admit_at_sinr(channel, 3, 15, effort=0.01), tim.maximize_rate(channel)
+        sampled = tim.Channel.from_samples(channel.gains * torch.rand(40, 60, 60), 115)
+        tim.admit_at_sinr(sampled, 3, 15, outage=0.1, effort=0.01)
         tim.admit(city := tim.Topology.random(50_000, 300_000, seed=0), 4, effort=0.01)
         threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
@@ -137,6 +140,8 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "users in a layout": "tim.d2d_layout(10**6)",
         "pairs within reach in a layout": "tim.d2d_layout(200_000, margin_db=200, sparse=True)",
         "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
+        "samples in a channel": "tim.Channel.from_samples(torch.ones(1).expand(10**7, 1, 1), 0)",
+        "sampled gains": "tim.Channel.from_samples(torch.ones(1).expand(10**5, 99, 99), 0)",
         "bytes of text other than an edge list": "tim.load_topology('long.json')",
         "cells in a sheet": "tim.load_topology('wide.xlsx')",
         "users and links in a Pajek file": "tim.load_topology('many.net')",

@@ -142,6 +142,12 @@ class Budget:
         other._alarm.flag = self.stop
         return other
 
+    def scaled(self, factor: float) -> "Budget":
+        """The same time, with this many times the effort."""
+        other = copy.copy(self)
+        other.effort *= factor
+        return other
+
     def unstoppable(self) -> "Budget":
         """For a short step without which there is no answer."""
         other = Budget(self.effort)

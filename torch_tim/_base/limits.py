@@ -17,6 +17,8 @@ LIMITS = {
     "users in a layout": 10_000,
     "pairs within reach in a layout": 10_000_000_000,
     "users in a channel": 5_000,
+    "samples in a channel": 1_000_000,
+    "sampled gains": 2**27,
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,
     "cells in a sheet": 2**25,

@@ -46,7 +46,7 @@ def _solve(arguments: Namespace) -> int:
     given = _given_options(arguments)
     problem = problem_meant(arguments.command, given)
     settings = _own_options(problem, given)
-    network, how_read = read_network(arguments, problem.takes, getattr(arguments, "snr_db", None))
+    network, how_read, replay = read_network(arguments, problem.takes)
     check_outputs(arguments, network)
     with stray_output_to_stderr():
         result = problem.solve(
@@ -57,16 +57,17 @@ def _solve(arguments: Namespace) -> int:
     if arguments.plot:
         save_overview(next(members(result)), arguments.plot)
     show = problem.report.summarize if arguments.json else problem.report.describe
-    _print(arguments, [show(member, settings) for member in members(result)], network, how_read)
+    items = [show(member, settings | {"replay": replay}) for member in members(result)]
+    _print(arguments, items, network, how_read)
     return 0
 
 
 def _verify(arguments: Namespace) -> int:
     result = load_result(arguments.scheme)
     problem = problem_of(result)
-    snr_db = getattr(result, "snr_db", None) if arguments.snr_db is None else arguments.snr_db
-    network, how_read = read_network(arguments, problem.takes, snr_db)
-    checks = problem.report.recheck(result, network, _given_options(arguments))
+    like = getattr(result, "channel", None)
+    network, how_read, replay = read_network(arguments, problem.takes, like)
+    checks = problem.report.recheck(result, network, _given_options(arguments) | {"replay": replay})
     if result.admitted.shape == network.present.shape and result.labels != network.labels:
         is_by_position = isinstance(order_in_result(result, network), slice)
         if is_by_position:

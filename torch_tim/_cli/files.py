@@ -3,30 +3,48 @@
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.atomic import check_writable
 from .._formats.load import read_channel, read_topology
 from .._formats.options import Options
 from .._networks import Network
+from .._networks.base_channel import moves
+from .._networks.channel import Channel
 from .._plots import image_format
 from .._problems.reporting import printable
 from .._results.saving import writer_for
 
 _READING = ("users", "directed", "threshold_db", "margin_db", "variable", "layout", "encoding")
 _MEANING = ("transpose", "values", "missing", "combine", "stack_axis", "literal")
+_EXAMPLES = {
+    ("example", "topology"): "example.csv",
+    ("example", "channel"): "example_gains.csv",
+    ("example-survey", "topology"): "example_survey.csv",
+    ("example-survey", "channel"): "example_survey.csv",
+    ("example-flows", "channel"): "example_flows.csv",
+}
 
 
-def _options(arguments: Namespace, for_channel: bool) -> Options:
-    cells = [cell for given in arguments.columns or () for cell in given.split(",")]
-    columns = [int(cell) if cell.isdecimal() else cell for cell in cells] or None
+class Input(NamedTuple):
+    network: Network
+    how_read: str  # a line that waits until nothing more can be refused
+    replay: Channel | None = None  # the repeats of a survey whose gains were taken as fixed
+
+
+def _columns(given: list[str] | None) -> list[str | int]:
+    cells = [cell for text in given or () for cell in text.split(",")]
+    return [int(cell) if cell.isdecimal() else cell for cell in cells]
+
+
+def _options(arguments: Namespace, **more: Any) -> Options:
     given = {name: getattr(arguments, name) for name in (*_READING, *_MEANING)}
-    return Options(**given, columns=columns, for_channel=for_channel)
+    return Options(**given, columns=_columns(arguments.columns) or None, **more)
 
 
-def _or_example(path: str, name: str) -> str | Path:
-    is_example = path == "example" and not os.path.isfile(path)
-    return Path(__file__).parents[1] / name if is_example else path
+def _or_example(path: Any, takes: str) -> Any:
+    is_example = (path, takes) in _EXAMPLES and not os.path.isfile(path)
+    return Path(__file__).parents[1] / _EXAMPLES[path, takes] if is_example else path
 
 
 def _refuse(arguments: Namespace, names: tuple[str, ...], cause: str) -> None:
@@ -35,35 +53,44 @@ def _refuse(arguments: Namespace, names: tuple[str, ...], cause: str) -> None:
             raise ValueError(f"--{name.replace('_', '-')} {cause}")
 
 
-def _channel(arguments: Namespace, snr_db: Any) -> tuple[Network, str, list[str]]:
+def _line(arguments: Namespace, size: str, notes: list[str]) -> str:
+    return printable(f"read {arguments.file} as {size}: {'; '.join(notes)}")
+
+
+def _channel(arguments: Namespace, like: Channel | None) -> Input:
+    snr_db = like.snr_db if like and arguments.snr_db is None else arguments.snr_db
     if snr_db is None:
         raise ValueError("--target-db needs --snr-db, the power over noise before path loss")
     _refuse(arguments, ("threshold_db", "margin_db"), "is for a topology; here all gains count")
-    path, options = _or_example(arguments.file, "example_gains.csv"), _options(arguments, True)
-    channel, notes = read_channel(path, snr_db, arguments.flows, options)
-    return (
-        channel,
-        f"gains among {channel.users:,} {'flows' if arguments.flows else 'users'}",
-        notes,
-    )
+    fading, samples = arguments.fading, None
+    if arguments.samples is not None:
+        samples = _columns(arguments.samples) or True
+    elif like and moves(like) and not fading:
+        fading, samples = like.fading, like.samples is not None
+    elif getattr(arguments, "outage", None) is not None and not fading:
+        samples = True
+    has_target = like is not None or getattr(arguments, "target_db", None) is not None
+    wants_repeats = has_target and not (samples or fading)
+    options = _options(arguments, for_channel=True, samples=samples, wants_repeats=wants_repeats)
+    path, flows = (_or_example(x, "channel") for x in (arguments.file, arguments.flows))
+    channel, notes, replay = read_channel(path, snr_db, flows, options, fading=fading)
+    size = f"gains among {channel.users:,} {'flows' if flows else 'users'}"
+    return Input(channel, _line(arguments, size, notes), replay)
 
 
-def _topology(arguments: Namespace) -> tuple[Network, str, list[str]]:
-    _refuse(arguments, ("snr_db", "flows"), "is for admission at an SINR: --target-db")
-    path = _or_example(arguments.file, "example.csv")
-    topology, notes = read_topology(path, _options(arguments, False))
+def _topology(arguments: Namespace) -> Input:
+    names = ("snr_db", "flows", "fading", "samples", "outage")
+    _refuse(arguments, names, "is for admission at an SINR: --target-db")
+    topology, notes = read_topology(_or_example(arguments.file, "topology"), _options(arguments))
     size = f"{topology.users:,} users and {int(topology.links.sum()):,} links"
     if topology.batch_shape:
         size = f"{topology.batch_shape.numel():,} networks of {size} in all"
-    return topology, size, notes
+    return Input(topology, _line(arguments, size, notes))
 
 
-def read_network(arguments: Namespace, takes: str, snr_db: Any) -> tuple[Network, str]:
-    """The network, and a line on how it was read. That waits until nothing more can be refused."""
-    network, size, notes = (
-        _channel(arguments, snr_db) if takes == "channel" else _topology(arguments)
-    )
-    return network, printable(f"read {arguments.file} as {size}: {'; '.join(notes)}")
+def read_network(arguments: Namespace, takes: str, like: Channel | None = None) -> Input:
+    """A channel is read `like` that of a saved result, where the flags do not say otherwise."""
+    return _channel(arguments, like) if takes == "channel" else _topology(arguments)
 
 
 def check_outputs(arguments: Namespace, network: Network) -> None:

@@ -15,7 +15,9 @@ class _Parser(argparse.ArgumentParser):
 
 def _add_network(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="the network; - for standard input, or the word example"
+        "file",
+        metavar="FILE",
+        help="the network; - for standard input, or a made-up one: example, example-survey",
     )
     add = parser.add_argument_group("reading FILE").add_argument
     add("--users", type=int, metavar="K", help="how many, if an edge list leaves some out")
@@ -48,6 +50,13 @@ def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
         help="power over noise, before gains",
     )
     add("--flows", metavar="FILE", help="sender,receiver rows, if FILE is a survey among nodes")
+    add("--fading", choices=("rayleigh",), help="FILE holds the means of gains that fade")
+    add(
+        "--samples",
+        nargs="*",
+        metavar="C",
+        help="take repeats as samples, told apart by these columns",
+    )
 
 
 def _add_option(parser: argparse.ArgumentParser, option: Option, required: bool) -> None:
@@ -110,6 +119,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = verify.add_argument
     add("--streams", type=int, metavar="D", help="as given to min-rank (1)")
     add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
+    add("--outage", type=float, metavar="P", help="by default the scheme's own")
     add("--json", action="store_true", help="print JSON")
 
     sweep = command("sweep", "run a grid of networks, ranks and methods; resumes if killed")
@@ -124,6 +134,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--methods", nargs="+", default="auto", help="such as auto or paper:check=residual,lam=0.1")
     add("--snr-db", type=float, metavar="S", help="use the gains; methods: auto, slots, max-rate")
     add("--target-db", type=float, metavar="T", help="the SINR for auto and slots")
+    add(
+        "--outage", type=float, metavar="P", help="with --fading, or files of repeated measurements"
+    )
+    add("--fading", choices=("rayleigh",), help="the gains are means")
     add("--chunk-size", type=int, default=100, metavar="N", help="networks saved together (100)")
 
     reproduce = command("reproduce", "run the paper's two experiments and draw them")

@@ -60,6 +60,7 @@ class Chunk:
     seed: int
     given: Topology | Channel | None  # networks from a file travel with the chunk
     snr_db: float | None = None  # given where the networks are channels
+    fading: str | None = None
     shared: dict[str, Any] = field(default_factory=dict)  # options for the problems that take them
     rank: int | None = None
     method: str = ""
@@ -72,7 +73,9 @@ class Chunk:
         if self.source == "random":
             return Topology.random(self.users, self.links or 0, seed=seed)
         layout = LAYOUTS[self.source](self.users, seed=seed)
-        return layout.topology if self.snr_db is None else Channel(layout.gains, self.snr_db)
+        if self.snr_db is None:
+            return layout.topology
+        return Channel(layout.gains, self.snr_db, fading=self.fading)
 
     def batch(self) -> Any:
         """Each network has its own seed, so every rank and method meets the same networks."""

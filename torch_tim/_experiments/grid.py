@@ -12,7 +12,8 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._formats.load import load_channel, load_topology
 from .._networks import Topology, flat
-from .._networks.channel import Channel, as_channel, changed, conflict_graph
+from .._networks.base_channel import changed, conflict_graph, frozen_copy, has_levels
+from .._networks.channel import Channel, as_channel
 from .chunks import GENERATORS, LAYOUTS, Chunk, parse_method
 
 
@@ -34,25 +35,36 @@ def _integers(name: str, values: Any, minimum: int) -> list[int]:
     return list(dict.fromkeys(arguments.integer(name, x, minimum) for x in _listed(name, values)))
 
 
-def _given(source: Any, position: int, snr_db: float | None) -> tuple[str, Topology | Channel]:
+def _given(source: Any, position: int, settings: dict[str, Any]) -> tuple[str, Topology | Channel]:
+    snr_db, fading = settings.get("snr_db"), settings.get("fading")
     name = f"topology {position}" if snr_db is None else f"channel {position}"
     if isinstance(source, str | os.PathLike):
         if not os.path.exists(source):
             raise ValueError(f"{source} is neither a file nor one of {', '.join(GENERATORS)}")
-        name = os.path.basename(source)
-        source = load_topology(source) if snr_db is None else load_channel(source, snr_db)
+        name, samples = os.path.basename(source), "outage" in settings and not fading
+        if snr_db is None:
+            source = load_topology(source)
+        else:
+            source = load_channel(source, snr_db, samples=samples, fading=fading)
     if snr_db is None:
         return name, flat(Topology(source)).to("cpu")
-    channel = flat(as_channel(source).to("cpu"))
+    channel = flat(frozen_copy(as_channel(source).to("cpu")))
+    if fading and channel.samples is not None:
+        raise ValueError(f"{name} has samples, which hold their own fading")
     powers = torch.full((len(channel),), snr_db, dtype=torch.float64)
-    return name, changed(channel, gains=channel.gains.detach(), snr_db=powers)
+    return name, changed(channel, snr_db=powers, fading=fading or channel.fading)
 
 
 def _digest(networks: Topology | Channel) -> str:
     topology = conflict_graph(networks) if isinstance(networks, Channel) else networks
     parts = [torch.tensor(topology.present.shape), topology.present, topology.edge_index]
-    parts += [networks.gains.double()] if isinstance(networks, Channel) else []
-    return hashlib.sha256(b"".join(part.numpy().tobytes() for part in parts)).hexdigest()
+    fading = b""
+    if isinstance(networks, Channel):
+        parts.append(networks.gains.double())
+        parts += [networks.power_db, networks.noise_db] if has_levels(networks) else []
+        parts += [] if networks.samples is None else [networks.samples.double()]
+        fading = (networks.fading or "").encode()
+    return hashlib.sha256(b"".join(part.numpy().tobytes() for part in parts) + fading).hexdigest()
 
 
 def _families(settings: dict[str, Any], sources: Any) -> tuple[list[Chunk], list[str]]:
@@ -61,7 +73,7 @@ def _families(settings: dict[str, Any], sources: Any) -> tuple[list[Chunk], list
     seed, snr_db, trials = settings["seed"], settings.get("snr_db"), range(settings["trials"])
     for position, source in enumerate(_listed("sources", sources)):
         if not (isinstance(source, str) and source in GENERATORS):
-            name, given = _given(source, position, snr_db)
+            name, given = _given(source, position, settings)
             families.append(Chunk(name, given.users, None, range(len(given)), seed, given, snr_db))
             identities.append(f"{name} {_digest(given)}")
             continue
@@ -69,7 +81,9 @@ def _families(settings: dict[str, Any], sources: Any) -> tuple[list[Chunk], list
             raise ValueError(f"random networks have no gains; use a file, or {', '.join(LAYOUTS)}")
         for users in settings["users"]:
             for links in settings["links"] if source == "random" else [None]:
-                families.append(Chunk(source, users, links, trials, seed, None, snr_db))
+                families.append(
+                    Chunk(source, users, links, trials, seed, None, snr_db, settings.get("fading"))
+                )
         identities.append(source)
     return families, identities
 
@@ -91,11 +105,7 @@ def _runs(settings: dict[str, Any], takes: str) -> list[tuple[int | None, str]]:
 
 def _try_on_nothing(family: Chunk, runs: list[tuple[int | None, str]]) -> None:
     """So that a bad setting is refused before any work."""
-    if family.given is None:
-        replace(family, networks=range(1)).batch()
-    empty: Any = Topology.random(family.users, 0, batch=0, seed=0)
-    if family.snr_db is not None:
-        empty = Channel(empty.mask, family.snr_db)
+    empty = replace(family, networks=range(1)).batch()[:0]
     for rank, method in runs:
         replace(family, rank=rank, method=method).solve(empty)
 
@@ -111,6 +121,7 @@ def plan(
     seed: int,
     chunk_size: int,
     snr_db: float | None,
+    fading: str | None,
     shared: dict[str, Any],
 ) -> Grid:
     """`shared` are options for all the methods that take them, with None for those not given."""
@@ -124,9 +135,12 @@ def plan(
         "chunk_size": arguments.integer("chunk_size", chunk_size, 1),
     }
     shared = {name: arguments.finite(name, x) for name, x in shared.items() if x is not None}
+    of_channels = shared | (
+        {} if fading is None else {"fading": arguments.one_of("fading", fading, ["rayleigh"])}
+    )
     if snr_db is not None:
-        settings |= {"snr_db": arguments.finite("snr_db", snr_db), **shared}
-    for name in shared.keys() - settings.keys():
+        settings |= {"snr_db": arguments.finite("snr_db", snr_db), **of_channels}
+    for name in of_channels.keys() - settings.keys():
         raise ValueError(f"{name} (--{name.replace('_', '-')}) needs snr_db (--snr-db)")
     families, settings["sources"] = _families(settings, sources)
     takes = families[0].takes

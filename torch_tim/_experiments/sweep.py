@@ -28,6 +28,8 @@ def sweep(
     progress: bool = False,
     snr_db: float | None = None,
     target_db: float | None = None,
+    outage: float | None = None,
+    fading: str | None = None,
 ) -> list[Row]:
     """Run every combination, write `results.csv` in `output`, and return its rows as dicts.
 
@@ -42,6 +44,8 @@ def sweep(
         cluster: a Dask client or its scheduler's address. By default all runs in this process.
         snr_db, target_db: with `snr_db` the sources are channels at that power. The methods are
             then "auto" and "slots" of `admit_at_sinr`, and "max-rate".
+        outage, fading: as for `admit_at_sinr` and `Channel`. With an outage and no fading, a file's
+            repeated measurements are its samples.
     """
     settings, columns, chunks = plan(
         sources,
@@ -53,7 +57,8 @@ def sweep(
         seed=seed,
         chunk_size=chunk_size,
         snr_db=snr_db,
-        shared={"target_db": target_db},
+        fading=fading,
+        shared={"target_db": target_db, "outage": outage},
     )
     folder = SweepFolder(output, settings, columns)
     done = {index: rows for index in range(len(chunks)) if (rows := folder.read(index))}

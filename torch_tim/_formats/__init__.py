@@ -15,8 +15,10 @@ For example, this survey becomes a channel as follows:
     1,a,b,-60
     2,a,b,-64
 
-No other format matches, so it is a table. `tables/delimited.py` splits it at the commas.
-`tables/layout.py` finds a header that names both ends, so it is an edge list. `tables/edge_list.py`
-numbers the nodes, and has `tables/columns.py` choose `rssi` for the values. `values.py` checks that
-they can be dB, and `as_channel.py` keeps the larger of the two and picks out the flows.
+No other format matches, so it is a table, and `tables/parse.py` takes these steps. `delimited.py`
+splits it at the commas. `edge_header.py` finds a row that names both ends, so it is an edge list;
+without one, the rules of `layout.py` would decide. `edge_list.py` numbers the nodes, and has
+`columns.py` choose `rssi` for the values. Then `values.py` checks that those can be dB.
+`tables/flows.py` reads the file of flows, and `as_channel.py` fills a matrix among their nodes,
+with the larger of the two readings.
 """

@@ -10,8 +10,9 @@ import torch
 from .._base.limits import within_limit
 from .._networks import Topology, edges_of, users_of
 from .._networks.links import Links, canonical
-from .options import ASK_FOR_DIRECTION, ASK_FOR_LITERAL, Options
+from .options import ASK_FOR_DIRECTION, Options
 from .parsed import EdgeList, Matrix, Notes, Parsed, SavedResult
+from .values import check_own_gains, combined
 
 _NO_OWN_GAINS = "a survey among nodes has none: for that, pass threshold_db= (--threshold-db)"
 
@@ -28,12 +29,12 @@ def _least_by_margin(
         raise ValueError(
             f"a margin needs each receiver's own gain; {user!r} {fault}; {_NO_OWN_GAINS}"
         )
+    check_own_gains(own, options)
     leaves_no_link = (heard > -np.inf).any() and not (heard > -options.margin_db).any()
     if leaves_no_link and not (own.any() or options.trusts_zero_db):
-        keeping = ASK_FOR_LITERAL if options.values else 'values="gain_db" (--values)'
         raise ValueError(
             f"its diagonal of own gains is all 0 dB and the margin leaves no link, but "
-            f"{_NO_OWN_GAINS}; if they are real, pass {keeping}"
+            f"{_NO_OWN_GAINS}; if they are real, pass {options.ask_for_trust}"
         )
     return own - options.margin_db
 
@@ -82,7 +83,9 @@ def as_topology(parsed: Parsed, options: Options, notes: Notes) -> Topology:
         topology = _from_matrix(parsed, options)
     else:
         assert isinstance(parsed, EdgeList)
-        topology = _from_edges(parsed, options)
+        topology = _from_edges(combined(parsed, options), options)
+        if options.has_gains:
+            notes.append(f"of a pair's samples, the {options.combine}")
     if options.threshold_db is not None:
         notes.append(f"links where the gain exceeds {options.threshold_db:g} dB")
     if options.margin_db is not None:

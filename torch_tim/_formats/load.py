@@ -4,12 +4,12 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.naming import public
 from .._networks import Topology
 from .._networks.channel import Channel
-from .as_channel import as_channel, node_labels
+from .as_channel import Survey, node_labels
 from .as_topology import as_topology
 from .options import Options
 from .parsed import Notes, Parsed
@@ -34,6 +34,8 @@ def _blaming(path: Path) -> Iterator[None]:
 def _check_options_apply(parsed: Parsed, options: Options) -> None:
     if options.variable is not None and parsed.variable is None:
         raise ValueError(f"it has no variables, so none called {options.variable!r}")
+    if isinstance(options.samples, list) and getattr(parsed, "samples", None) is None:
+        raise ValueError(f"it has no columns {options.samples}; for a stack, pass samples=True")
     if options.columns and not parsed.has_columns:
         raise ValueError(f"it is a matrix, so the columns {options.columns} do not apply")
 
@@ -77,19 +79,40 @@ def read_topology(path: Path, options: Options) -> tuple[Topology, list[str]]:
     return topology, list(dict.fromkeys(notes))
 
 
+class ChannelReading(NamedTuple):
+    channel: Channel
+    notes: list[str]  # on how the files were understood
+    replay: Channel | None  # if `wants_repeats`: the samples that were combined into the channel
+
+
 def read_channel(
-    path: Path, snr_db: Any, flows: Any, options: Options
-) -> tuple[Channel, list[str]]:
-    """The network, and notes on how the files were understood."""
+    path: Path, snr_db: Any, flows: Any, options: Options, **radios: Any
+) -> ChannelReading:
+    """`radios` are keywords of `Channel`."""
     with _blaming(path):
         parsed, notes = _read_values(path, options)
         nodes = node_labels(parsed)
         _check_users(len(nodes), options)
-    if isinstance(flows, str | os.PathLike):
+    if isinstance(flows, str | os.PathLike):  # a second file, which can be checked only now
         with _blaming(flows):
             flows = parse_flows(open_text(Source(flows), options.encoding), nodes, notes)
     with _blaming(path):
-        return as_channel(parsed, snr_db, flows, options), list(dict.fromkeys(notes))
+        survey, replay = Survey(parsed, flows, options, notes), None
+        if options.samples:
+            gains_db = survey.samples()
+            if gains_db is None:
+                raise ValueError(
+                    "it has no repeated measurements to take as samples; for mean gains, pass "
+                    'fading="rayleigh" (--fading)'
+                )
+            notes.append(f"{gains_db.shape[-3]:,} samples")
+        else:
+            gains_db = survey.mean_power() if radios.get("fading") else survey.fixed()
+        channel = survey.channel(gains_db, bool(options.samples), snr_db, **radios)
+        if options.wants_repeats and (repeats := survey.samples()) is not None:
+            with contextlib.suppress(ValueError):  # only the channel itself may refuse the file
+                replay = survey.channel(repeats, True, snr_db, **radios)
+    return ChannelReading(channel, list(dict.fromkeys(notes)), replay)
 
 
 def _tell(path: Path, found: list[str], notes: list[str] | None) -> None:
@@ -178,6 +201,10 @@ def load_channel(
     combine: str = "max",
     stack_axis: str | None = None,
     literal: bool = False,
+    samples: bool | str | int | Sequence[str | int] | None = None,
+    fading: str | None = None,
+    power_db: Any = 0.0,
+    noise_db: Any = 0.0,
     notes: list[str] | None = None,
 ) -> Channel:
     """Read gains from any file that `load_topology` reads them from. What is left out is not heard.
@@ -185,11 +212,18 @@ def load_channel(
     Args:
         snr_db: as for `Channel`. For received powers in dBm it is minus the noise floor.
         flows: if the file is a survey among nodes: (sender, receiver) labels, or a file of them.
+        samples: keep repeated measurements as the channel's samples. True takes a stack's
+            matrices, or a k7 trace's rounds and frequencies. For another log, name the columns
+            whose values tell one sample from the next. A pair that a sample lacks was not heard.
+        fading: "rayleigh" takes the gains for means. A pair's rows are then averaged as powers,
+            unless `combine` is "mean" or "median".
+        power_db, noise_db: as for `Channel`, with one value for each of the file's nodes or users.
 
     The other arguments are those of `load_topology`.
     """
     options = Options(
         for_channel=True,
+        samples=samples,
         users=users,
         directed=directed,
         variable=variable,
@@ -203,6 +237,7 @@ def load_channel(
         stack_axis=stack_axis,
         literal=literal,
     )
-    channel, found = read_channel(path, snr_db, flows, options)
+    radios = {"fading": fading, "power_db": power_db, "noise_db": noise_db}
+    channel, found, _ = read_channel(path, snr_db, flows, options, **radios)
     _tell(path, found, notes)
     return channel

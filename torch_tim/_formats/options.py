@@ -44,6 +44,8 @@ class Options:
     stack_axis: str | None = None
     literal: bool = False
     for_channel: bool = False
+    samples: Any = None  # True, or the columns that tell one sample from the next
+    wants_repeats: bool = False  # beside the combined gains; a file without any is no error
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -64,6 +66,7 @@ class Options:
         elif (self.values or self.combine != "max") and not self.has_gains:
             raise ValueError(f"gains need {_THRESHOLD_OR_MARGIN}")
         object.__setattr__(self, "columns", _checked_columns(self.columns))
+        object.__setattr__(self, "samples", _checked_samples(self.samples))
 
     @property
     def has_gains(self) -> bool:
@@ -73,6 +76,10 @@ class Options:
     def trusts_zero_db(self) -> bool:
         """A declared gain may well be 0 dB. A loss of 0 dB is how files write "not heard"."""
         return self.literal or self.values not in (None, "loss_db")
+
+    @property
+    def ask_for_trust(self) -> str:
+        return ASK_FOR_LITERAL if self.values else 'values="gain_db" (--values)'
 
     def check_size(self, shape: tuple[int, ...], links: int = 0) -> None:
         """A parser calls this as soon as a header tells the batch axes and the users."""
@@ -87,3 +94,14 @@ def _checked_columns(given: Any) -> list[str | int]:
     if isinstance(given, str) or len(given) not in (2, 3) or len({*given}) < len(given):
         raise ValueError(f"columns must be transmitter, receiver and any value, got {given!r}")
     return [x if isinstance(x, str) else arguments.integer("a column", x) for x in given]
+
+
+def _checked_samples(given: Any) -> bool | list[str | int]:
+    if given is None or isinstance(given, bool):
+        return bool(given)
+    columns = given if isinstance(given, list | tuple) else [given]
+    if not columns:
+        raise ValueError("samples must be True, or name at least one column")
+    return [
+        x if isinstance(x, str) else arguments.integer("a column of samples", x) for x in columns
+    ]

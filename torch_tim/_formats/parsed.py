@@ -58,6 +58,7 @@ class EdgeList(Parsed):
     users: int
     values: np.ndarray | None = None
     positions: Tensor | None = None
+    samples: np.ndarray | None = None  # each row's, from 0, where columns tell; -1 is in none
     has_columns: bool = True
 
 

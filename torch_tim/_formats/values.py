@@ -24,25 +24,63 @@ def _check_flags(values: np.ndarray, is_own: np.ndarray) -> None:
         raise ValueError(f"values such as {odd[0]:g} are not 0 or 1; {ASK_FOR_THRESHOLD}")
 
 
-def _refuse_placeholders(gains_db: np.ndarray, options: Options) -> None:
-    """A value that stands apart, and would count as a measurement: 0 or 127 in `-60, 0, -75`."""
-    low, high, are_losses = gains_db.min(), gains_db.max(), options.values == "loss_db"
+def _loud_placeholder(gains_db: np.ndarray, are_losses: bool) -> float | None:
+    """A round number far above the rest, as 0 or 127 in `-60, 0, -75`. No real loss is 0 dB."""
+    if are_losses and (gains_db == 0).any():
+        return 0.0
+    high = gains_db.max()
     below = gains_db.max(where=gains_db < high, initial=-np.inf)
-    is_round = high == 0 or (high >= (0 if are_losses else 99) and high % 1 == 0)
+    is_round = high % 1 == 0 and (high in (0, 1) or high >= (0 if are_losses else 99))
+    return high if is_round and -np.inf < below < -_GAP_DB else None
+
+
+def _faint_placeholder(gains_db: np.ndarray, options: Options) -> float | None:
+    """Such as -999, or many of -100. It matters if it is averaged, or is above the threshold."""
+    low, high = gains_db.min(), gains_db.max()
+    is_link = options.threshold_db is not None and options.threshold_db < low
+    if options.combine == "max" and not is_link:
+        return None
     is_floor = low in _FLOORS and low < high and (gains_db == low).sum() > 2 + len(gains_db) / 5
-    has_link_at_low = options.threshold_db is not None and options.threshold_db < low
-    if is_round and -np.inf < below < -_GAP_DB:
-        value = high
-    elif (options.combine != "max" or has_link_at_low) and (is_floor or low <= -_LARGEST_DB < high):
-        value = low
+    return low if is_floor or low <= -_LARGEST_DB < high else None
+
+
+def _refuse_placeholders(gains_db: np.ndarray, options: Options) -> None:
+    are_losses = options.values == "loss_db"
+    for value in (_loud_placeholder(gains_db, are_losses), _faint_placeholder(gains_db, options)):
+        if value is not None:
+            written = 0 - value if are_losses else value
+            raise ValueError(
+                f"the value {written:g} stands apart, and may mean not heard; pass "
+                f"missing={written:g} (--missing), or {options.ask_for_trust} if it was measured"
+            )
+
+
+def _refuse_wrong_signs(gains_db: np.ndarray, options: Options) -> None:
+    """For losses, which become gains by a change of sign. A threshold is always on the gain."""
+    if gains_db.min() >= _LEAST_LOSS_DB:
+        cause = 'its losses are negative, so they are gains: pass values="gain_db" (--values)'
+    elif gains_db.max() < 0 and (options.threshold_db or 0) >= _LEAST_LOSS_DB:
+        cause = (
+            f"the threshold is on the gain, so a loss of 90 dB is -90; got {options.threshold_db:g}"
+        )
     else:
         return
-    value = 0 - value if are_losses else value
-    keeping = ASK_FOR_LITERAL if are_losses else 'values="gain_db" (--values)'
-    raise ValueError(
-        f"the value {value:g} stands apart, and may mean not heard; pass missing={value:g} "
-        f"(--missing), or {keeping} if it was measured"
-    )
+    raise ValueError(f"{cause}; or pass {ASK_FOR_LITERAL}")
+
+
+def check_own_gains(own_db: np.ndarray, options: Options) -> None:
+    """Where they count, some own gains of 0 dB among real ones are placeholders."""
+    measured = own_db[np.isfinite(own_db) & (own_db != 0)]
+    if (
+        (own_db == 0).any()
+        and len(measured)
+        and measured.max() < -_GAP_DB
+        and not options.trusts_zero_db
+    ):
+        raise ValueError(
+            "a 0 on its diagonal stands apart, and may mean not heard; pass missing=0 (--missing), "
+            f"or {options.ask_for_trust} if it was measured"
+        )
 
 
 def _refuse_impossible(gains_db: np.ndarray) -> None:
@@ -79,6 +117,8 @@ def _check_gains(gains_db: np.ndarray, is_own: np.ndarray, options: Options) -> 
         return
     if not options.trusts_zero_db:
         _refuse_placeholders(others, options)
+    if options.values == "loss_db":
+        _refuse_wrong_signs(others, options)
     are_weights = options.threshold_db is not None and 0 <= options.threshold_db <= 1
     if options.values is not None or (others.min() < 0 and not are_weights):
         _refuse_impossible(others)
@@ -99,7 +139,7 @@ def _in_db(values: np.ndarray, kind: str | None) -> np.ndarray:
     return 10 * np.log10(np.where(values > 0, values, np.nan))
 
 
-def _understood(
+def _flags_or_db(
     values: np.ndarray, is_own: np.ndarray, options: Options, notes: Notes
 ) -> np.ndarray:
     """`is_own` marks the users' own links, along the last axes."""
@@ -143,35 +183,42 @@ def _square(matrix: Matrix, options: Options, notes: Notes) -> Matrix | EdgeList
     return replace(matrix, values=np.swapaxes(values, -1, -2) if matrix.rows_transmit else values)
 
 
-def _combined(edges: EdgeList, how: str, is_mutual: bool) -> EdgeList:
-    """One row for each pair that was heard, with the mean or the median of its samples."""
-    ends, gains_db = edges.ends, edges.values
-    assert gains_db is not None
-    if is_mutual:
-        ends, gains_db = np.hstack([ends, ends[::-1]]), np.tile(gains_db, 2)
-    is_heard = gains_db > -np.inf
-    pairs, gains_db = (
-        (ends[0].astype(np.int64) * edges.users + ends[1])[is_heard],
-        gains_db[is_heard],
-    )
-    order = np.lexsort((gains_db, pairs))
-    pairs, gains_db = pairs[order], gains_db[order]
-    starts = np.flatnonzero(np.diff(pairs, prepend=-1))
-    sizes = np.diff(starts, append=len(pairs))
-    if how == "mean" and len(starts):
+def combined(edges: EdgeList, options: Options, groups: np.ndarray | None = None) -> EdgeList:
+    """One gain for the rows of each pair, within each of these `groups` of rows.
+
+    With "max" the rows stay, since the largest is also what makes a link or fills a matrix.
+    """
+    ends, gains_db, users = edges.ends, edges.values, edges.users
+    if gains_db is None or options.combine == "max":
+        return replace(edges, samples=groups)
+    groups = np.zeros(len(gains_db), np.int64) if groups is None else groups
+    if edges.is_mutual(options):
+        ends, gains_db, groups = (
+            np.hstack([ends, ends[::-1]]),
+            np.tile(gains_db, 2),
+            np.tile(groups, 2),
+        )
+    is_heard = (gains_db > -np.inf) & (groups >= 0)
+    keys, gains_db = ((groups * users + ends[0]) * users + ends[1])[is_heard], gains_db[is_heard]
+    order = np.lexsort((gains_db, keys))
+    keys, gains_db = keys[order], gains_db[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    sizes = np.diff(starts, append=len(keys))
+    if options.combine == "mean" and len(starts):
         middle = np.add.reduceat(gains_db, starts) / sizes
     else:
         middle = (gains_db[starts + (sizes - 1) // 2] + gains_db[starts + sizes // 2]) / 2
-    return replace(edges, ends=np.stack(np.divmod(pairs[starts], edges.users)), values=middle)
+    groups, pairs = np.divmod(keys[starts], max(users, 1) ** 2)
+    return replace(edges, ends=np.stack(np.divmod(pairs, users)), values=middle, samples=groups)
 
 
 def understand(parsed: Parsed, options: Options, notes: Notes) -> Parsed:
-    """The same value, holding flags or gains in dB. Of a pair's rows, the largest now counts."""
+    """The same value, holding flags or gains in dB."""
     if isinstance(parsed, Matrix):
         parsed = _square(parsed, options, notes)
     if isinstance(parsed, Matrix):
         is_own = np.eye(parsed.values.shape[-1], dtype=bool)
-        return replace(parsed, values=_understood(parsed.values, is_own, options, notes))
+        return replace(parsed, values=_flags_or_db(parsed.values, is_own, options, notes))
     if not isinstance(parsed, EdgeList):
         return parsed
     options.check_size((parsed.users,))
@@ -180,9 +227,4 @@ def understand(parsed: Parsed, options: Options, notes: Notes) -> Parsed:
             raise ValueError("it lists no gains or flags, so options about them do not apply")
         return parsed
     is_own = parsed.ends[0] == parsed.ends[1]
-    edges = replace(parsed, values=_understood(parsed.values, is_own, options, notes))
-    if options.has_gains:
-        notes.append(f"of a pair's samples, the {options.combine}")
-    if options.combine == "max":
-        return edges
-    return _combined(edges, options.combine, edges.is_mutual(options))
+    return replace(parsed, values=_flags_or_db(parsed.values, is_own, options, notes))

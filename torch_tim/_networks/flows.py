@@ -65,3 +65,13 @@ def flow_labels(ends: Tensor, labels: Sequence[Any] | None) -> list[str]:
         seen[name] += 1
         found.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
     return found
+
+
+def of_flows(name: str, level: Any, flows_nodes: Tensor, nodes: int) -> Any:
+    """From one number, or one a node, to the same for the flows at these nodes."""
+    values = as_tensor(name, level)
+    if not values.dim():
+        return level if values.requires_grad else values.item()
+    if values.shape[-1] != nodes:
+        raise ValueError(f"{name} must end in {nodes} nodes, got {tuple(values.shape)}")
+    return values[..., flows_nodes.to(values.device)]

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from .._base.tensors import as_tensor
 from .links import Links, from_dense, from_edges
 from .users import Users, check_size, label_array, pad_labels
 
@@ -120,4 +121,26 @@ def from_pyg(data: Any) -> Links:
         labels = pad_labels(labels, shape[1])
     return Links(
         edges, Users(shape, edges.device, None if present.all() else present, labels, positions)
+    )
+
+
+def node_mask(source: Any, values: Any, trailing: int = 0) -> Tensor | None:
+    """If `values` has one row for each node of a `Batch`: where those lie in the padded batch."""
+    shape = tuple(getattr(values, "shape", ()))
+    if getattr(source, "ptr", None) is None or len(shape) != 1 + trailing:
+        return None
+    if shape[0] != source.num_nodes:
+        return None
+    sizes = source.ptr.diff()
+    return torch.arange(int(sizes.max()), device=sizes.device) < sizes[:, None]
+
+
+def padded_like(source: Any, values: Any, trailing: int = 0) -> Any:
+    """`values` in the padded batch's shape if they have a row for each node, or else as given."""
+    nodes = node_mask(source, values, trailing)
+    if nodes is None:
+        return values
+    values = as_tensor("the values", values)
+    return values.new_zeros(nodes.shape + values.shape[1:]).index_put(
+        (nodes.to(values.device),), values
     )

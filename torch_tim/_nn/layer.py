@@ -12,11 +12,22 @@ from .._base.processes import process_rank
 from .._base.tensors import as_tensor
 from .._networks.channel import AS_KIND, Channel
 from .._networks.datasets import derived_seed
+from .._networks.pyg import node_mask, padded_like
 from .._problems.deciding import Decider
 from .._problems.table import Problem, problem_meant
 from .._requests.request import checked_min_gain
 
-_SETTINGS = ("rank", "method", "min_gain", "effort", "quick", "target_db", "power_control")
+_SETTINGS = (
+    "rank",
+    "method",
+    "min_gain",
+    "effort",
+    "quick",
+    "target_db",
+    "outage",
+    "boost",
+    "power_control",
+)
 _USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
 
@@ -39,12 +50,15 @@ class AdmissionLayer(torch.nn.Module):
         quick: above 16 users, whether to search by slots and local colouring alone, which is tens
             of times quicker than `admit`. By default that is done on clustered networks, as
             geometric ones are, where it gives up a fraction of a percent of the weight.
-        target_db, power_control: with a target, the layer takes a `Channel` for the topology, and
-            decides by `admit_at_sinr`, whose `method` it then takes.
+        target_db, outage, boost, power_control: with a target, the layer takes a `Channel` for the
+            topology, and decides by `admit_at_sinr`, whose `method` it then takes. Gradients reach
+            the weights alone, and not the channel's gains.
     """
 
     draws: Tensor
     target_db: Tensor | None = None
+    outage: float | None = None
+    boost = True
     power_control = True
     quick: bool | None = None
 
@@ -60,6 +74,8 @@ class AdmissionLayer(torch.nn.Module):
         effort: float = 1.0,
         quick: bool | None = None,
         target_db: Any = None,
+        outage: float | None = None,
+        boost: bool = True,
         power_control: bool = True,
     ) -> None:
         super().__init__()
@@ -74,7 +90,10 @@ class AdmissionLayer(torch.nn.Module):
         self.seed = None if seed is None else arguments.integer("seed", seed)
         if target_db is not None:
             self.target_db = as_tensor("target_db", target_db).detach()
-            self.power_control = power_control
+            self.outage = None if outage is None else arguments.chance("outage", outage)
+            self.boost, self.power_control = arguments.boolean("boost", boost), power_control
+        elif outage is not None or not boost:
+            raise ValueError("outage and boost are for a layer on a Channel, which needs target_db")
         self.method = arguments.one_of("method", method, self._problem.weighted_methods())
         self.min_gain, self.effort = checked_min_gain(min_gain), checked_effort(effort)
         self.register_buffer("draws", torch.zeros((), dtype=torch.long))
@@ -102,17 +121,13 @@ class AdmissionLayer(torch.nn.Module):
             raise TypeError(f"weights must be a tensor, got {type(weights).__name__}")
         if not weights.is_floating_point():
             weights = weights.to(torch.get_default_dtype())
-        per_node = hasattr(topology, "ptr") and weights.shape == (topology.num_nodes,)
-        sizes = topology.ptr.diff().to(weights.device) if per_node else None
+        nodes, weights = node_mask(topology, weights), padded_like(topology, weights)
         problem = self._problem
         if problem.takes == "topology" and isinstance(topology, Channel):
             raise ValueError(
                 "a layer for a Channel needs a target: pass target_db to AdmissionLayer"
             )
         topology = AS_KIND[problem.takes](topology)
-        if sizes is not None:
-            nodes = torch.arange(topology.users, device=weights.device) < sizes[:, None]
-            weights = weights.new_zeros(nodes.shape).index_put((nodes,), weights)
         assert problem.decider
         decider = problem.decider(topology, {name: getattr(self, name) for name in _SETTINGS})
         result = decider.result(weights, is_shown=return_result)
@@ -120,8 +135,8 @@ class AdmissionLayer(torch.nn.Module):
         if weights.requires_grad and torch.is_grad_enabled():
             context = (self, decider, result.admitted, topology.present, self._noise_seed())
             decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
-        if per_node:
-            decision = decision[nodes]
+        if nodes is not None:
+            decision = decision[nodes.to(decision.device)]
         return (decision, result) if return_result else decision
 
     def _noise_seed(self) -> int:

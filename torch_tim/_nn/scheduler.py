@@ -21,7 +21,8 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     Each `step()` is one frame of `rank` channel uses. A user that has been served in n frames
     weighs `log((n + 1) / n)`, about the inverse of its throughput; one not yet served goes first.
-    With a `Channel`, a frame is one channel use from `maximize_rate`, and n counts bits.
+    With a `Channel`, a frame is one channel use from `maximize_rate`, and a user weighs the inverse
+    of its bits so far. Where the gains move, those are expected bits.
 
     Args:
         topology, rank, method, effort: as for `admit`. A batch is scheduled side by side.
@@ -96,7 +97,8 @@ class ProportionalFairScheduler(torch.nn.Module):
             self.topology = topology
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
-        weights = torch.log1p(1 / (self.served + 1e-6))
+        assert problem.priorities
+        weights = problem.priorities(self.served, self.topology)
         options = {name: getattr(self, name) for name in _DEFAULTS if problem.option(name)}
         result = problem.solve(self.topology, weights=weights, effort=self.effort, **options)
         service = getattr(result, str(problem.service))

@@ -1,37 +1,75 @@
 """From a caller's channel to a request, and from a method's solution to an `Allocation`."""
 
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
 
 from .._base import arguments
+from .._base.tensors import as_tensor
 from .._networks import expand
-from .._networks.channel import as_channel, frozen_copy
+from .._networks.base_channel import frozen_copy, moves, sample_count
+from .._networks.channel import Channel, as_channel
+from .._networks.pyg import padded_like
 from .._requests.channel_request import ChannelRequest
 from .._requests.request import per_user
 from .._requests.solutions import ChannelSolution
 from .._results.allocation import Allocation
 
+_DOUBT = 0.05  # samples are too few if a user that misses too often passes them all this often
 
-def channel_request(
-    channel: Any,
-    rank: int,
-    weights: Any,
-    power_control: bool,
-    seed: int,
-    batch: tuple[int, ...] = (),
-) -> ChannelRequest:
-    """`batch` is that of the targets, which the channel is broadcast against."""
-    power_control, seed = (
-        arguments.boolean("power_control", power_control),
-        arguments.integer("seed", seed),
-    )
-    channel = frozen_copy(as_channel(channel))
-    channel = expand(channel, arguments.common_batch(channel=channel.batch_shape, target_db=batch))
-    if weights is not None:
-        channel, weights = per_user("weights", weights, channel)
-    return ChannelRequest(channel, power_control, rank=rank, given_weights=weights, seed=seed)
+
+def checked_outage(outage: Any, channel: Channel) -> float | None:
+    if outage is None:
+        if moves(channel):
+            raise ValueError(
+                f"the gains of {channel} move, so pass outage= (--outage): the chance of missing "
+                "the target that each user may have"
+            )
+        return None
+    outage = arguments.chance("outage", outage)
+    if not moves(channel):
+        raise ValueError(
+            f"outage={outage:g} is for gains that move, and these are fixed; give the channel "
+            "fading or samples"
+        )
+    enough = math.ceil(math.log(_DOUBT) / math.log1p(-outage))
+    if 0 < sample_count(channel) < enough:
+        warnings.warn(
+            f"{sample_count(channel):,} samples are too few to support an outage of {outage:g}: "
+            f"the schedule will hold on them, but it takes {enough:,} to expect that on air",
+            stacklevel=3,
+        )
+    return outage
+
+
+def frozen_channel(source: Any, **per_user_values: Any) -> tuple[Channel, list[np.ndarray | None]]:
+    """A copy of the channel, and each of the values as an array, all of one batch shape.
+
+    A value is None, one number, `(..., K)`, or has an entry for each node of a PyG `Batch`.
+    """
+    channel = frozen_copy(as_channel(source))
+    given = {
+        name: as_tensor(name, padded_like(source, x))
+        for name, x in per_user_values.items()
+        if x is not None
+    }
+    given = {name: x if x.dim() else x.expand(channel.users) for name, x in given.items()}
+    shapes = {name: x.shape[:-1] for name, x in given.items()}
+    channel = expand(channel, arguments.common_batch(channel=channel.batch_shape, **shapes))
+    return channel, [
+        per_user(name, given[name], channel)[1] if name in given else None
+        for name in per_user_values
+    ]
+
+
+def linear_targets(targets_db: np.ndarray) -> np.ndarray:
+    """`(networks, K)`."""
+    for value in (targets_db.min(initial=0), targets_db.max(initial=0)):
+        arguments.decibels("target_db", value)
+    return 10 ** (targets_db.reshape(math.prod(targets_db.shape[:-1]), targets_db.shape[-1]) / 10)
 
 
 def allocation(

@@ -3,55 +3,107 @@
 import math
 from typing import Any
 
+from .._networks.base_channel import moves, with_levels
 from .._networks.channel import Channel
 from .._results.allocation import Allocation
 from .._results.export import labels_of, members, summary
-from .reporting import LISTED, Recheck, Sketch, aligned, names, order_in_result, printable
+from .._results.reliability import reliability
+from .allocating import checked_outage
+from .reporting import (
+    LISTED,
+    Recheck,
+    Sketch,
+    aligned,
+    names,
+    order_in_result,
+    percent,
+    printable,
+    promise,
+    replay_in_words,
+)
 
 _DRAWN_MARGIN_DB = 20
 
 
 def _served(result: Allocation) -> list[dict[str, Any]]:
     on = result.admitted
-    columns = (result.power[on], 10 * result.sinr[on].log10(), result.rate[on])
-    rows = zip(labels_of(result, on), *(column.tolist() for column in columns), strict=True)
-    return [dict(zip(("label", "power", "sinr_db", "rate"), row, strict=True)) for row in rows]
+    columns = {"power": result.power, "sinr_db": 10 * result.sinr.log10(), "rate": result.rate}
+    if result.outage is not None:
+        columns["reliability"] = result.reliability
+    rows = zip(labels_of(result, on), *(x[on].tolist() for x in columns.values()), strict=True)
+    return [dict(zip(("label", *columns), row, strict=True)) for row in rows]
+
+
+def _held(result: Allocation, settings: dict[str, Any]) -> float | None:
+    """How often the admitted users would have met their targets on the survey's own samples."""
+    replay = settings.get("replay")
+    if replay is None or result.target_db is None or not result.count:
+        return None
+    return reliability(result, replay)[result.admitted].mean().item()
 
 
 def summarize(result: Allocation, settings: dict[str, Any]) -> dict[str, Any]:
-    unreachable = labels_of(result, result.unreachable)
-    return summary(result) | {"served": _served(result), "unreachable": unreachable}
+    facts = summary(result) | {"served": _served(result)}
+    facts["unreachable"] = labels_of(result, result.unreachable)
+    if (held := _held(result, settings)) is not None:
+        facts["held_on_samples"] = held
+    return facts
 
 
 def _table(served: list[dict[str, Any]]) -> list[str]:
-    lines = [f"  {'user':<15}{'power dB':>9}{'SINR dB':>9}{'bit/s/Hz':>10}"] if served else []
+    if not served:
+        return []
+    heading = f"  {'user':<15}{'power dB':>9}{'SINR dB':>9}{'bit/s/Hz':>10}"
+    lines = [heading + (f"{'reliability':>13}" if "reliability" in served[0] else "")]
     for user in served[:LISTED]:
         numbers = f"{10 * math.log10(user['power']):9.1f}{user['sinr_db']:9.1f}{user['rate']:10.2f}"
+        if "reliability" in user:
+            numbers += f"{percent(user['reliability']):>13}"
         lines.append(f"  {printable(user['label']):<15}{numbers}")
     if len(served) > LISTED:
         lines.append(f"  and {len(served) - LISTED:,} more (--json lists all)")
     return lines
 
 
+def _verdict(result: Allocation) -> str:
+    if not result.verified:
+        return "NO: a target, a power or a conflict fails"
+    if result.target_db is None:
+        return "yes"
+    return "yes: " + promise(result.channel, result.outage)
+
+
 def describe(result: Allocation, settings: dict[str, Any]) -> str:
     heading = "Served {count:,} of {users:,} users at rank {rank} (method {method})"
-    verdicts = {
+    expected = ", expected" if moves(result.channel) else ""
+    lines = {
         "refused": names(result, ~result.admitted & ~result.unreachable),
         "too weak alone": names(result, result.unreachable),
-        "sum rate": f"{result.sum_rate:.2f} bit/s/Hz",
-        "verified": "yes" if result.verified else "NO: a target, a power or a conflict fails",
+        "sum rate": f"{result.sum_rate:.2f} bit/s/Hz{expected}",
     }
-    return "\n".join(
-        [heading.format(**summary(result)), *_table(_served(result)), *aligned(verdicts)]
-    )
+    if result.boost and result.rank > 1:
+        lines["peak power"] = (
+            f"0 dB is {result.rank} x P a symbol, or P on average; --no-boost keeps the peak to P"
+        )
+    lines["verified"] = _verdict(result)
+    if (held := _held(result, settings)) is not None:
+        lines["on air"] = replay_in_words(held, settings["replay"])
+    return "\n".join([heading.format(**summary(result)), *_table(_served(result)), *aligned(lines)])
 
 
 def recheck(result: Allocation, channel: Channel, settings: dict[str, Any]) -> list[Recheck]:
-    order = order_in_result(result, channel)
+    """The radios are the schedule's own: they keep their `power_db` and `noise_db`."""
+    order, own = order_in_result(result, channel), result.channel
+    channel = with_levels(channel, own.power_db[..., order], own.noise_db[..., order])
     vectors = result.precoders[..., order, :], result.decoders[..., order, :]
     targets = None if result.target_db is None else result.target_db[..., order]
-    power = result.power[..., order]
-    found = Allocation(channel, *vectors, power, None, result.method, targets, result.gap_db)
+    outage = None
+    if targets is not None and moves(channel):
+        outage = checked_outage(settings.get("outage", result.outage), channel)
+    terms: dict[str, Any] = {"gap_db": result.gap_db, "outage": outage, "boost": result.boost}
+    found = Allocation(
+        channel, *vectors, result.power[..., order], None, result.method, targets, **terms
+    )
     return [
         Recheck(bool(member.verified), describe(member, settings), summarize(member, settings))
         for member in members(found)
@@ -59,4 +111,6 @@ def recheck(result: Allocation, channel: Channel, settings: dict[str, Any]) -> l
 
 
 def sketch(result: Allocation) -> Sketch:
-    return Sketch(result.channel.topology(margin_db=_DRAWN_MARGIN_DB), result.power, cancels=False)
+    links = result.channel.topology(margin_db=_DRAWN_MARGIN_DB)
+    panels = "network", "matrix" if result.outage is None else "reliability"
+    return Sketch(links, result.power, cancels=False, panels=panels)

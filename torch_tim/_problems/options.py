@@ -34,6 +34,8 @@ MIN_GAIN = Option("min_gain", float, "least gain of a user (0.01)", "G", is_harm
 STREAMS = Option("streams", int, "streams a user (1)", "D")
 
 TARGET = Option("target_db", float, "the SINR that each user needs", "T", is_required=True)
+OUTAGE = Option("outage", float, "the chance of missing it that each user may have", "P")
+BOOST = Option("boost", switch, "peak power is the limit: a symbol gets P, not rank x P")
 GAP = Option("gap_db", float, "to capacity (0)", "G")
 POWER_CONTROL = Option("power_control", switch, "full power or none")
 

@@ -1,10 +1,14 @@
 """What the problems' reports share."""
 
+import math
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from .._networks import Network, Topology, users_of
+from .._networks import Network, Topology
+from .._networks.base_channel import sample_count
+from .._networks.channel import Channel
+from .._results.reliability import order_by_label
 from .._results.scheme import Scheme, network_of
 
 LISTED = 60  # users, before a report for people says how many more there are
@@ -16,6 +20,7 @@ class Sketch(NamedTuple):
     links: Topology
     power: Tensor | None = None  # which sizes the markers
     cancels: bool = True  # whether X must vanish on the links
+    panels: tuple[str, ...] = ("network", "matrix")  # those of `--plot`
 
 
 class Recheck(NamedTuple):
@@ -46,14 +51,32 @@ def bound_in_words(bound: float, is_optimal: bool) -> str:
     return f"{bound:,}, so this is optimal" if is_optimal else f"{bound:,}"
 
 
+def percent(share: float) -> str:
+    """Rounded down, so that nothing short of 100% reads as that."""
+    return f"{math.floor(share * 1e4 + 1e-9) / 100:g}%"
+
+
+def promise(channel: Channel, outage: float | None) -> str:
+    """What `verified` means on this channel."""
+    if outage is None:
+        return "each user meets its target while these gains stand still"
+    often = f"each user meets its target at least {100 * (1 - outage):.10g}% of the time"
+    if channel.fading:
+        return f"{often} under Rayleigh fading"
+    return f"{often} on these {sample_count(channel):,} samples"
+
+
+def replay_in_words(held: float, replay: Channel) -> str:
+    return (
+        f"on the file's own {sample_count(replay):,} samples, the targets would have held "
+        f"{held:.0%} of the time; --outage 0.1 asks for 90%"
+    )
+
+
 def order_in_result(result: Scheme, network: Network) -> Any:
     """Where each user of the network is in the result: by label if all match, else by position."""
     own = network_of(result)
     if own.present.shape != network.present.shape:
         raise ValueError(f"the scheme is for {own}, but the file holds {network}")
-    named = (users_of(side).labels for side in (own, network))
-    if any(labels is None or labels.ndim > 1 for labels in named):
-        return slice(None)
-    place = {str(label): user for user, label in enumerate(own.labels)}
-    order = [place.get(str(label), -1) for label in network.labels]
-    return order if len(set(order) - {-1}) == network.users else slice(None)
+    order = order_by_label(own, network)
+    return slice(None) if order is None else order

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .options import (
+    BOOST,
     CHECK,
     GAP,
     METHOD,
     MIN_GAIN,
+    OUTAGE,
     PAPER,
     POWER_CONTROL,
     RANK,
@@ -44,11 +46,10 @@ class Report(NamedTuple):
     summarize: Callable[..., dict[str, Any]]  # the same, for programs
     recheck: Callable[..., list[Any]]  # (result, network, settings): a `Recheck` for each member
     sketch: Callable[..., Any]  # (one network's result): a `Sketch`, for the plots
-    panels: tuple[str, ...] = ("network", "matrix")  # those of `--plot`
 
 
 def _report(result: str, module: str) -> Report:
-    describe, summarize, recheck, sketch = (Later(f"{module}:{x}") for x in Report._fields[1:5])
+    describe, summarize, recheck, sketch = (Later(f"{module}:{x}") for x in Report._fields[1:])
     return Report(result, describe, summarize, recheck, sketch)
 
 
@@ -61,11 +62,12 @@ class Problem(NamedTuple):
     solve: Callable[..., Any]  # (network, *, seed, progress, **options)
     report: Report
     columns: tuple[str, ...]  # the result's attributes that a sweep records
-    # For a problem with weights: the methods that take them, how the layer decides, and the
-    # attribute that tells the fair scheduler what each user got.
+    # For a problem with weights: the methods that take them, and how the layer decides. For the
+    # fair scheduler: the attribute that tells what each user got, and the weights that follow.
     weighted_methods: Callable[[], Collection[str]] = lambda: ("auto",)
     decider: Callable[..., Any] | None = None
     service: str | None = None
+    priorities: Callable[..., Any] | None = None
 
     def option(self, name: str) -> Option | None:
         return next((option for option in self.options if option.name == name), None)
@@ -91,13 +93,14 @@ PROBLEMS = [
         weighted_methods=Later("admission.methods:weighted_methods"),
         decider=Later("admission.decisions:decider"),
         service="admitted",
+        priorities=Later("admission.fairness:priorities"),
     ),
     Problem(
         name="admit-at-sinr",
         command="admit",
         purpose="admit as many users as meet an SINR target",
         takes="channel",
-        options=(RANK, METHOD, TARGET, POWER_CONTROL, *SEARCH),
+        options=(RANK, METHOD, TARGET, OUTAGE, BOOST, POWER_CONTROL, *SEARCH),
         solve=Later("sinr_admission.solve:admit_at_sinr"),
         report=ALLOCATION,
         columns=("count", "sum_rate", "verified"),
@@ -114,6 +117,7 @@ PROBLEMS = [
         report=ALLOCATION,
         columns=("count", "sum_rate", "verified"),
         service="rate",
+        priorities=Later("sum_rate.fairness:priorities"),
     ),
     Problem(
         name="min-rank",

@@ -1,4 +1,4 @@
-"""What `admit_at_sinr` and `maximize_rate` return, and the one test of it."""
+"""Who transmits on a channel, with which vectors and power."""
 
 import math
 import os
@@ -10,36 +10,14 @@ from torch import Tensor
 
 from .._base.naming import public
 from .._networks import Topology
-from .._networks.channel import Channel, conflict_graph
+from .._networks.base_channel import conflict_graph, has_levels, moves, nats
+from .._networks.channel import Channel
+from .._networks.reception import Transmission
+from . import channel_check as check
 from .saving import save
 from .scheme import Fields, Scheme, describe
 
-_SHORTFALL = 1e-12  # the share of a target that rounding may cost
-
-
-def _verify(
-    channel: Channel, precoders: Tensor, decoders: Tensor, power: Tensor, target_db: Tensor | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each network passes, and each user's SINR, from the vectors, powers and channel."""
-    inputs = (precoders, decoders, power, channel.gains, channel.snr_db)
-    V, U, p, gains, snr_db = (x.detach().cpu().double().numpy() for x in inputs)
-    on, own = p != 0, np.arange(channel.users)
-    sent = V.shape[-1] * 10 ** (snr_db[..., None] / 10) * p
-    heard = np.maximum(gains, 0)
-    if V.shape[-1] > 1:  # unit vectors of one number change nothing
-        heard *= (U @ np.swapaxes(V, -1, -2)) ** 2
-    signal, heard[..., own, own] = heard[..., own, own] * sent, 0
-    sinr = signal / (1 + (heard @ sent[..., None])[..., 0])
-
-    sound = (p >= 0) & (p <= 1) & (channel.present.cpu().numpy() | ~on) & np.isfinite(sinr)
-    for vectors in (U, V):
-        sound &= abs((vectors**2).sum(-1) - on) <= 1e-9 * on
-    if target_db is not None:
-        sound &= ~on | (sinr >= 10 ** (target_db.cpu().numpy() / 10) * (1 - _SHORTFALL))
-    uses = ((U != 0) | (V != 0)).reshape(on.size, V.shape[-1])
-    first, second = conflict_graph(channel).edge_index.cpu().numpy()
-    sound.flat[first[(uses[first] & uses[second]).any(-1)]] = False
-    return sound.all(-1), sinr
+MARKER = "torch_tim_allocation"
 
 
 @public
@@ -49,24 +27,22 @@ class Allocation(Scheme):
     Attributes:
         admitted: `(..., K)`, who transmits.
         precoders, decoders: `(..., K, rank)`, unit rows for admitted users and zero for the rest.
-        power: `(..., K)`, the share of full power.
-        sinr, rate: `(..., K)`, linear and counting every gain; `log2(1 + sinr / gap) / rank`.
+        power: `(..., K)`, the share of full power. With `boost`, full power is `rank * P` a symbol.
+        signals: `(..., K, rank)`, the precoders times their amplitudes, as `Channel.sinr` and
+            `SumRateLoss` take them.
+        sinr: `(..., K)`, linear and counting every gain. Where gains move, it is that of the means.
+        rate: `(..., K)`, `log2(1 + sinr / gap) / rank`, or its expectation where gains move.
+        reliability: `(..., K)`, each user's chance of meeting its target; None without a target.
         count, weight, sum_rate: of the admitted users. `sum_rate` is not weighted.
-        unreachable: `(..., K)`, who would miss its target even alone at full power.
-        verified: powers are in range, every target is met, and no pair in conflict shares a
-            channel use.
+        objective: what was maximized: the weight, or the weighted sum rate.
+        unreachable: `(..., K)`, who would miss its target too often even alone at full power.
+        verified: powers are in range, no pair in conflict shares a channel use, and each admitted
+            user meets its target, with a chance of `1 - outage` where gains move.
     """
 
     _network_name = "channel"
-    _written = Fields(
-        summary=("rank", "method", "count", "weight", "sum_rate", "snr_db", "gap_db", "verified"),
-        per_user=("power", "sinr", "rate"),
-        stored=(
-            *("power", "gains", "snr_db", "weights", "method", "target_db", "gap_db"),
-            *("admitted", "sinr", "rate", "verified"),
-        ),
-        marker="torch_tim_allocation",
-    )
+    outage: float | None = None
+    boost = True
 
     def __init__(
         self,
@@ -78,15 +54,65 @@ class Allocation(Scheme):
         method: str,
         target_db: Tensor | None = None,
         gap_db: float = 0.0,
+        *,
+        outage: float | None = None,
+        boost: bool = True,
     ) -> None:
-        self.channel, self.method = channel, method
+        self.channel, self.method, self.weights = channel, method, weights
         self.precoders, self.decoders, self.power = precoders, decoders, power
-        self.weights, self.target_db, self.gap_db = weights, target_db, gap_db
+        self.target_db, self.gap_db, self.outage, self.boost = target_db, gap_db, outage, boost
         self.rank, self.admitted = precoders.shape[-1], power != 0
+        self._verify()
+        gap = 10 ** (gap_db / 10)
+        if moves(channel):
+            rate = nats(channel, Transmission(self.signals, decoders), gap)
+        else:
+            rate = torch.log1p(self.sinr / gap)
+        self.rate = rate / math.log(2) / self.rank
+
+    def _verify(self) -> None:
+        V, U, power = map(check.as_array, (self.precoders, self.decoders, self.power))
+        self.reliability: Any = None
         with np.errstate(all="ignore"):
-            found = _verify(channel, precoders, decoders, power, target_db)
-        self.verified, self.sinr = (torch.as_tensor(x, device=power.device) for x in found)
-        self.rate = torch.log1p(self.sinr / 10 ** (gap_db / 10)) / math.log(2) / self.rank
+            passed = check.passed(self.channel, V, U, self._energy * power)
+            sinr = check.mean_sinr(self.channel, passed)
+            sound = check.is_sound(self.channel, V, U, power) & np.isfinite(sinr)
+            if self.target_db is not None:
+                chance = check.chance(self.channel, passed, self._targets)
+                sound &= (power == 0) | check.is_reliable(self.channel, chance, self.outage)
+                self.reliability = self._tensor(chance)
+        self.verified, self.sinr = self._tensor(sound.all(-1)), self._tensor(sinr)
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.as_tensor(array, device=self.power.device)
+
+    @property
+    def _energy(self) -> int:
+        """Of a symbol at full power, in units of P."""
+        return self.rank if self.boost else 1
+
+    @property
+    def _targets(self) -> np.ndarray:
+        assert self.target_db is not None
+        return 10 ** (check.as_array(self.target_db) / 10)
+
+    @property
+    def _written(self) -> Fields:
+        summary = ["rank", "method", "count", "weight", "sum_rate", "snr_db", "gap_db", "verified"]
+        per_user = ["power", "sinr", "rate"]
+        stored = ["power", "gains", "snr_db", "weights", "method", "target_db", "gap_db"]
+        stored += ["admitted", "sinr", "rate", "verified"]
+        if self.outage is not None:
+            summary.append("outage")
+            per_user.append("reliability")
+        if not self.boost:
+            summary.append("boost")
+        # What version 1 can hold is written as that, so that release 0.2 can read it.
+        version = 1 if self.boost and not (moves(self.channel) or has_levels(self.channel)) else 2
+        if version == 2:
+            stored += ["outage", "boost", "reliability", "channel.fading", "channel.samples"]
+            stored += ["channel.power_db", "channel.noise_db"]
+        return Fields(summary, per_user, stored, MARKER, version)
 
     @property
     def gains(self) -> Tensor:
@@ -95,6 +121,10 @@ class Allocation(Scheme):
     @property
     def snr_db(self) -> Tensor:
         return self.channel.snr_db
+
+    @property
+    def signals(self) -> Tensor:
+        return self.precoders * (self.power * self._energy / self.rank).sqrt().unsqueeze(-1)
 
     @property
     def weight(self) -> Tensor:
@@ -107,23 +137,38 @@ class Allocation(Scheme):
         return self.rate.sum(-1)
 
     @property
+    def objective(self) -> Tensor:
+        if self.target_db is not None:
+            return self.weight
+        if self.weights is None:
+            return self.sum_rate
+        return torch.where(self.admitted, self.weights * self.rate, 0).sum(-1)
+
+    @property
     def unreachable(self) -> Tensor:
-        alone = self.rank * 10 ** (self.snr_db[..., None] / 10) * self.gains.diagonal(0, -2, -1)
         if self.target_db is None:
-            return self.channel.present & (alone <= 0)
-        return self.channel.present & (alone < 10 ** (self.target_db / 10) * (1 - _SHORTFALL))
+            return self.channel.present & (self.gains.diagonal(0, -2, -1) <= 0)
+        alone = check.passed_alone(self.channel, self._energy)
+        chance = check.chance(self.channel, alone, self._targets)
+        return self.channel.present & ~self._tensor(
+            check.is_reliable(self.channel, chance, self.outage)
+        )
 
     @property
     def topology(self) -> Topology:
         """Who is in conflict with whom. For who disturbs whom, see `Channel.topology`."""
         return conflict_graph(self.channel)
 
+    def _energies(self) -> Tensor:
+        return self._energy * self.power
+
     def _link_graph(self) -> Topology:
         return self.topology
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        vars(self).pop("topology", None)  # version 0.2 stored it
+        if vars(self).pop("topology", None) is not None:  # version 0.2, which had no reliability
+            self._verify()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""

@@ -7,24 +7,40 @@ from typing import Any
 
 import torch
 
+from .._base import arguments
 from .._base.arrays import Archive, parsing
 from .._base.naming import public
-from .._networks import users_of
-from .._networks.channel import Channel, assemble
+from .._networks import Topology
+from .._networks.base_channel import with_users_of
+from .._networks.channel import Channel
+from .allocation import MARKER as _ALLOCATION
 from .allocation import Allocation
 from .results import Admission, MinRank
 from .storage import stored_field, stored_topology
 
-_ALLOCATION = Allocation._written.marker
+
+def _optional(archive: Archive, name: str, default: Any = None) -> Any:
+    if name not in archive.names:
+        return default
+    array = archive[name]
+    return array if array.ndim else array.item()
+
+
+def _channel(archive: Archive, graph: Topology) -> Channel:
+    keywords = {name: _optional(archive, name, 0.0) for name in ("power_db", "noise_db")}
+    keywords["fading"] = _optional(archive, "fading")
+    if "samples" in archive.names:
+        channel = Channel.from_samples(archive["samples"], archive["snr_db"], **keywords)
+    else:
+        channel = Channel(archive["gains"], archive["snr_db"], **keywords)
+    if channel.present.shape != graph.present.shape:
+        raise ValueError(f"its gains are for {channel}, and its users are {graph}")
+    return with_users_of(channel, graph)
 
 
 def _allocation(archive: Archive) -> Allocation:
-    graph = stored_topology(archive, _ALLOCATION)
-    shape, rank = tuple(graph.present.shape), archive.header("precoders")[0][-1]
-    checked = Channel(archive["gains"], archive["snr_db"])
-    if checked.present.shape != shape:
-        raise ValueError(f"its gains are for {checked}, and its users have shape {shape}")
-    channel = assemble(checked.gains, checked.snr_db, graph.mask, users_of(graph))
+    channel = _channel(archive, stored_topology(archive, _ALLOCATION, newest=2))
+    shape, rank = tuple(channel.present.shape), archive.header("precoders")[0][-1]
     precoders, decoders = (
         stored_field(archive, x, (*shape, rank)) for x in ("precoders", "decoders")
     )
@@ -32,7 +48,14 @@ def _allocation(archive: Archive) -> Allocation:
         stored_field(archive, x, shape) for x in ("power", "weights", "target_db")
     )
     method, gap_db = str(archive["method"]), float(archive["gap_db"])
-    return Allocation(channel, precoders, decoders, power, weights, method, targets, gap_db)
+    outage, boost = _optional(archive, "outage"), bool(_optional(archive, "boost", True))
+    terms: dict[str, Any] = {
+        "outage": None if outage is None else arguments.chance("outage", outage),
+        "boost": boost,
+    }
+    return Allocation(
+        channel, precoders, decoders, power, weights, method, targets, gap_db, **terms
+    )
 
 
 @public

@@ -1,7 +1,7 @@
 """What every result has, which is all that storage and the exports know of one."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,16 +14,16 @@ from .._networks import Network, Topology, member_numbers, take
 class Fields(NamedTuple):
     """The attributes that a kind of result has besides its vectors, by where they are written."""
 
-    summary: tuple[str, ...]  # exported, with one value a network
-    per_user: tuple[str, ...]  # exported, with one number a user
-    stored: tuple[str, ...]  # in the `.npz`
+    summary: Sequence[str]  # exported, with one value a network
+    per_user: Sequence[str]  # exported, with one number a user
+    stored: Sequence[str]  # in the `.npz`
     marker: str = "torch_tim_result"  # the array there that holds the version
+    version: int = 1
 
 
 class Scheme:
     """Vectors for a network's users. It indexes like a batch, moves with `to`, and pickles."""
 
-    _written: ClassVar[Fields]
     _network_name: ClassVar[str]  # of the attribute that holds the network
     precoders: Tensor
     decoders: Tensor
@@ -38,6 +38,15 @@ class Scheme:
     @property
     def count(self) -> Tensor:
         return self.admitted.sum(-1)
+
+    @property
+    def _written(self) -> Fields:
+        raise NotImplementedError
+
+    def _energies(self) -> Tensor:
+        """`(..., K)`: of each user's symbol, in units of P."""
+        rank = torch.as_tensor(self.rank, device=self.admitted.device)
+        return self.admitted * rank.unsqueeze(-1).double()
 
     def _link_graph(self) -> Topology:
         """The users, with the links that are stored with them."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+from operator import attrgetter
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,7 +15,6 @@ from .._networks.users import Users, check_size
 from .export import plain
 from .scheme import Scheme
 
-VERSION = 1
 MARKER = "torch_tim_result"
 
 
@@ -22,7 +22,7 @@ def write_npz(result: Scheme, stream: BinaryIO) -> None:
     graph = result._link_graph()
     users = users_of(graph)
     fields: dict[str, Any] = {
-        result._written.marker: VERSION,
+        result._written.marker: result._written.version,
         "shape": users.shape,
         "edge_index": edges_of(graph),
         "present": users.present,
@@ -32,7 +32,7 @@ def write_npz(result: Scheme, stream: BinaryIO) -> None:
         text = json.dumps(plain(list(users.labels.flat)))
         fields["labels"] = np.frombuffer(text.encode(), np.uint8)
     names = ("precoders", "decoders", *result._written.stored)
-    fields |= {name: getattr(result, name) for name in names}
+    fields |= {name.rpartition(".")[2]: attrgetter(name)(result) for name in names}
     np.savez(stream, **{name: value for name, value in fields.items() if value is not None})
 
 
@@ -50,10 +50,10 @@ def stored_field(archive: Archive, name: str, shape: tuple[int, ...]) -> Any:
     return tensor
 
 
-def stored_topology(archive: Archive, marker: str = MARKER) -> Topology:
+def stored_topology(archive: Archive, marker: str = MARKER, newest: int = 1) -> Topology:
     version = int(archive[marker])
-    if version != VERSION:
-        raise ValueError(f"it has format version {version}, and this release reads up to {VERSION}")
+    if not 1 <= version <= newest:
+        raise ValueError(f"it has format version {version}, and this release reads up to {newest}")
     shape = tuple(archive["shape"].tolist())
     check_size(shape, math.prod(archive.header("edge_index")[0]) // 2)
     edges = from_edges(archive["edge_index"], math.prod(shape), limited=False).edge_index

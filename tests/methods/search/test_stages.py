@@ -10,6 +10,7 @@ from support import reference
 import torch_tim as tim
 from torch_tim._base.errors import BoundConflict
 from torch_tim._methods.search import exact, incumbent, stages
+from torch_tim._requests import sizes
 from torch_tim._requests.parts import Part
 
 NETWORKS = {
@@ -63,3 +64,9 @@ def test_effort_bounds_the_programs_that_only_tie(monkeypatch):
         tim.d2d_layout(280, seed=0).topology, 1, weights=1 + 1e-7 * np.random.rand(280)
     )
     assert result.verified and 1 <= len(calls) <= 2
+
+
+def test_the_sizes_that_it_quotes_are_the_real_ones():
+    quoted = re.findall(r"([A-Z]+) (?:\d+ to )?(\d[\d,]*\d)", stages.__doc__)
+    assert len(quoted) == 7
+    assert all(getattr(sizes, name) == int(size.replace(",", "")) for name, size in quoted)

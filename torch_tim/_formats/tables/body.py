@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,20 @@ _AS_DIGITS = bytes.maketrans(b"0123456789.,eE", b"000000000000ee")
 Block = tuple[Sequence[int], list[np.ndarray]]  # line numbers, and columns of numbers or text
 
 
+def _as_key(text: str) -> float | str:
+    if text.isascii() and text.isdigit():  # nanoseconds since 1970 are too long for a float
+        return int(text)
+    value = number(text)
+    if value is None:
+        return text
+    return "" if np.isnan(value) else value
+
+
 class Column:
     """Its blocks, as numbers or as the distinct cells and where each stands."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_kept: bool = False) -> None:
+        self._is_kept = is_kept  # even if it is free text
         self._blocks: list[tuple[Sequence[int], np.ndarray, list[str] | None]] = []
         self._words: set[str] = set()
 
@@ -32,7 +42,7 @@ class Column:
         return len(self._words) > _FEW
 
     def add(self, lines: Sequence[int], cells: np.ndarray) -> None:
-        if self.is_free_text:
+        if self.is_free_text and not self._is_kept:
             return
         if cells.dtype != object:
             self._blocks.append((lines, cells, None))
@@ -40,7 +50,8 @@ class Column:
         codes, distinct = factorize(cells)
         texts = [str(cell).strip() for cell in distinct]
         self._blocks.append((lines, codes.astype(np.int32), texts))
-        self._words.update(text for text in texts if number(text) is None and text[0] != "{")
+        if not self.is_free_text:
+            self._words.update(text for text in texts if number(text) is None and text[0] != "{")
 
     @property
     def texts(self) -> set[str]:
@@ -54,6 +65,20 @@ class Column:
         values = np.unique(np.concatenate([[], *found]))
         nearest_zero = values[np.argsort(abs(values))[: 2 * _FEW]]
         return self.texts | {f"{value:g}" for value in nearest_zero if not np.isnan(value)}
+
+    def codes(self) -> tuple[np.ndarray, list[float | str]]:
+        """Each row's place among the distinct values, and those. An empty cell is the text ""."""
+        places: dict[float | str, int] = {}
+        parts = [np.zeros(0, np.int64)]
+        for _, cells, texts in self._blocks:
+            if texts is None:
+                distinct, cells = np.unique(cells, return_inverse=True)
+                texts = [str(value) for value in distinct.tolist()]
+            keys = [_as_key(text) for text in texts]
+            parts.append(
+                np.array([places.setdefault(x, len(places)) for x in keys], np.int64)[cells]
+            )
+        return np.concatenate(parts), list(places)
 
     def numbers(self, parse: Callable[[str], float | None] = number) -> np.ndarray:
         parts = [np.zeros(0)]
@@ -92,7 +117,9 @@ def _needs_exact_floats(data: bytes, version: str) -> bool:
     return any(shape in shapes for shape in (b"0" * 16, b"0e-", b"0e+", b"0e0"))
 
 
-def _parsed(text: str, table: Table, ends: tuple[int, int], width: int, named: bool) -> list[Any]:
+def _columns_by_pandas(
+    text: str, table: Table, ends: tuple[int, int], width: int, named: bool
+) -> list[Any]:
     """The block's columns by pandas; none if it might read anything otherwise than `split` does."""
     import pandas
 
@@ -153,11 +180,21 @@ class Body:
     """`ends` are each row's transmitter and receiver: numbers, or else places in `names`."""
 
     def __init__(
-        self, table: Table, places: tuple[int, int], width: int, skips_open_rows: bool = False
+        self,
+        table: Table,
+        places: tuple[int, int],
+        width: int,
+        skips_open_rows: bool = False,
+        kept: Collection[int] = (),
     ) -> None:
-        """A row that lacks an end is an error, unless `skips_open_rows`."""
+        """A row that lacks an end is an error, unless `skips_open_rows`.
+
+        The columns in `kept` stay whole, even if they are free text.
+        """
         self.places, self._skips_open_rows, self.skipped, rows = places, skips_open_rows, 0, 0
-        self.columns = {index: Column() for index in range(width) if index not in places}
+        self.columns = {
+            index: Column(index in kept) for index in range(width) if index not in places
+        }
         self._numbers, self._names = list[np.ndarray](), Names()
         self._is_named = False
         for lines, columns in self._blocks(table, width):
@@ -173,7 +210,11 @@ class Body:
         yield self._split_block(table.rows, width)
         line = table.next_line
         for text in table.rest or ():
-            columns = _parsed(text, table, self.places, width, self._is_named) if table.rows else []
+            columns = (
+                _columns_by_pandas(text, table, self.places, width, self._is_named)
+                if table.rows
+                else []
+            )
             lines: Any = range(line, line + text.count("\n") + (not text.endswith("\n")))
             following = lines.stop
             if columns and len(columns[0]) != len(lines):

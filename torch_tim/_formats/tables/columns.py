@@ -60,13 +60,15 @@ def _is_flag(values: np.ndarray) -> bool:
     return bool(((values == 0) | (values == 1) | np.isnan(values)).all() and (values != 1).any())
 
 
-def _gain(numeric: dict[str, np.ndarray]) -> list[str]:
+def _gain(numeric: dict[str, np.ndarray], kind: str | None) -> list[str]:
     """The candidates for a gain, or else the columns that leave it in doubt."""
     possible = [x for x in numeric if not {*words(x)} & _ABOUT_A_GAIN and roles(x) != [TRANSMITTER]]
     worded = [name for name in possible if _is_value(name)]
     negative = [name for name in possible if np.nanmedian(numeric[name]) < 0]
     flags = [x for x in numeric if _says(x, _FLAG) and _is_flag(numeric[x])]
-    chosen = list(dict.fromkeys(worded + negative)) or possible
+    # Only a gain in dB is known by its sign. Beside an amplitude, a negative column is a phase.
+    is_told_apart = worded or (negative and kind in (None, "gain_db"))
+    chosen = worded + negative if is_told_apart else possible
     if not chosen and numeric:
         raise ValueError(f"the column {next(iter(numeric))!r} may not be a gain; {ASK_FOR_COLUMNS}")
     return list(dict.fromkeys(chosen + flags))
@@ -106,14 +108,14 @@ def choose(attributes: Attributes, options: Options, weighted: bool = False) -> 
         return next(iter(numeric))
     if options.missing is not None and not options.has_gains:
         numeric = {name: np.where(x == options.missing, 0, x) for name, x in numeric.items()}
-    names = _gain(numeric) if options.has_gains else _flag(numeric, weighted)
+    names = _gain(numeric, options.values) if options.has_gains else _flag(numeric, weighted)
     if len(names) > 1:
         listed = ", ".join(map(repr, names))
         raise ValueError(f"the columns {listed} could each hold the values; {ASK_FOR_COLUMNS}")
     return names[0] if names else None
 
 
-def account(
+def note_choice(
     name: str | None, values: np.ndarray | None, every: list[str], options: Options, notes: Notes
 ) -> None:
     """Note which of `every` is used, and refuse losses that would pass for gains."""
@@ -155,5 +157,5 @@ def from_attributes(attributes: Attributes, options: Options, notes: Notes) -> n
     if name is not None and attributes.get(name) is None:
         raise ValueError(f"no attribute {name!r} holds numbers; it has {list(attributes)[:10]}")
     values = None if name is None else attributes[name]
-    account(name, values, list(attributes), options, notes)
+    note_choice(name, values, list(attributes), options, notes)
     return values

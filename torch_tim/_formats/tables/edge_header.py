@@ -15,15 +15,16 @@ from .headings import (
     is_generic,
     is_neutral,
     named_ends,
+    place_of,
     roles,
 )
 from .margins import TITLE_ROWS, without_titles
 from .matrix import is_header
 from .remarks import order_in
 
-_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?"
-_DATE = r"(?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[./]\d\d?[./]\d{4})(?:[Tt _].*)?"
-_CLOCK_OR_DATE = re.compile(f"{_CLOCK}|{_DATE}")
+_CLOCK = r"(?<![\w:])\d\d?:\d\d(?::\d\d)?(?![\d:])"
+_DATE = r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-./]\d\d?[-./]\d{4}|\d\d?/\d\d?/\d\d|\d{8}T\d{4}"
+_TIME = re.compile(rf"{_CLOCK}|\b(?:{_DATE})|^[\d.]+ ?(?:[mu]?s|sec)$", re.IGNORECASE)
 _SECONDS_SINCE_1970 = 1e9  # from 2001 on
 
 
@@ -61,30 +62,34 @@ def _check_unnamed_end(cells: list[str], ends: Ends, rows: list[Row]) -> None:
             raise ValueError(f"the column {cells[end]!r} may not hold users; {ASK_FOR_COLUMNS}")
 
 
-def _holds_times(cells: list[str], users: list[str], has_values: bool) -> bool:
-    """Beside a column of users: clock times, dates, or in a log numbers that only run one way.
-
-    Such numbers are far above the users', as `1700, 1701`, or there are many more of them.
-    """
-    strangers = set(cells) - set(users)
+def _holds_times(cells: list[str], users: list[str], has_gains: bool) -> bool:
+    """Whether a column beside one of users holds times, which are mostly not among those users."""
+    strangers = sorted(set(cells) - set(users))
     if 2 * len(strangers) <= len(set(cells)):
         return False
-    if all(map(_CLOCK_OR_DATE.fullmatch, cells)):
-        return not all(map(_CLOCK_OR_DATE.fullmatch, users))
+    if all(map(_TIME.search, cells)):  # 08:15:00, 2026-05-04 or 100ms
+        return not all(map(_TIME.search, users))
     times = [value for value in map(number, cells) if value is not None]
-    if not has_values or len(times) < len(cells) or len(strangers) < 2:
+    if len(times) < len(cells) or len(strangers) < 2:
         return False
-    is_ordered = times in (sorted(times), sorted(times, reverse=True))
-    if _is_far_from(cells, users):
-        is_fraction = any(time % 1 for time in times)
-        return is_ordered or is_fraction or min(times) >= _SECONDS_SINCE_1970
-    return is_ordered and len(strangers) >= max(4 * len(set(users)), 16)
+    if min(times) >= _SECONDS_SINCE_1970 and _is_far_from(cells, users):
+        return True
+    if not has_gains:
+        return False
+    if any(time % 1 for time in times):  # 0.25
+        return True
+    if times not in (sorted(times), sorted(times, reverse=True)):
+        return False
+    # What is left runs one way, as a sorted list of transmitters would too.
+    far = [cell for cell in strangers if _is_far_from([cell], users)]
+    is_apart = 2 * len(far) > len(strangers) and (len(far) > 2 or min(times) >= 1000)
+    return is_apart or (len(set(users)) > 1 and len(strangers) >= max(4 * len(set(users)), 16))
 
 
-def _check_no_times(ends: Ends, rows: list[Row], has_values: bool) -> None:
+def _check_no_times(ends: Ends, rows: list[Row], has_gains: bool) -> None:
     for end, other in (ends, ends[::-1]):
         cells, users = _columns_at(Ends(end, other), rows)
-        if _holds_times(cells, users, has_values):
+        if _holds_times(cells, users, has_gains):
             raise ValueError(
                 f"column {end} looks like times, and a link needs two users; {ASK_FOR_COLUMNS}"
             )
@@ -180,20 +185,10 @@ def header_by_order(table: Table, options: Options, notes: Notes) -> tuple[Heade
         raise ValueError(f"{hint[:80]!r} leaves unclear which column transmits; {ASK_FOR_COLUMNS}")
     ends = Ends(left + 1, left) if is_reversed else Ends(left, left + 1)
     has_values = width > left + 2
-    if not options.columns:
-        _check_no_times(ends, rows, has_values)
+    if not (options.columns or options.layout):
+        _check_no_times(ends, rows, has_values and options.has_gains)
     value = width - 1 if has_values and not any(headings) else None
     return Header(headings[:width], ends, value), table._replace(rows=rows)
-
-
-def place_of(column: str | int, headings: list[str]) -> int:
-    known = [folded(heading) for heading in headings]
-    if isinstance(column, int) and column < len(headings):
-        return column
-    if known.count(folded(str(column))) != 1:
-        there = [x for x in headings if x] or f"{len(headings)} without a header, counted from 0"
-        raise ValueError(f"it has no single column {column!r}, but {there}")
-    return known.index(folded(str(column)))
 
 
 def with_callers_columns(header: Header, table: Table, options: Options) -> Header:

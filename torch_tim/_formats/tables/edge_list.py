@@ -15,15 +15,16 @@ from .body import Body, Column
 from .cells import is_hexadecimal, looks_like_user, number, user_number
 from .columns import (
     Attributes,
-    account,
     choose,
     from_attributes,
     is_text_column,
+    note_choice,
     of_records,
 )
 from .delimited import Table
 from .headings import Header
 from .names import factorize
+from .samples import key_columns, named_keys, sample_numbers
 
 Users = tuple[np.ndarray, Any]  # the ends of each link as places, and the labels
 _SIZE = re.compile(r"(?i)nodes: *(\d{1,18})\s+edges: *(\d{1,18})")
@@ -34,7 +35,7 @@ _NUMBER_LIKE = re.compile(
 )
 
 
-def _numbered(ids: np.ndarray, users: int | None, from_zero: bool, notes: Notes) -> Users:
+def _users_from_numbers(ids: np.ndarray, users: int | None, from_zero: bool, notes: Notes) -> Users:
     """Numbers count from 0 if there is a 0, and else from 1. If most are skipped, they are names.
 
     `users` is how many there are, where that is known. With `from_zero`, 0 need not be listed.
@@ -59,7 +60,9 @@ def _numbered(ids: np.ndarray, users: int | None, from_zero: bool, notes: Notes)
     return np.subtract(ids, first, out=ids), range(first, first + users)
 
 
-def _named(places: np.ndarray, names: list[str], options: Options, notes: Notes) -> Users:
+def _users_from_names(
+    places: np.ndarray, names: list[str], options: Options, notes: Notes
+) -> Users:
     """A few names among numbers, as in `1, 2, 3, 4, l`, are more likely slips than users."""
     text = "\n".join(name.replace("\n", " ") for name in names)
     suspects = _NUMBER_LIKE.findall(text)
@@ -101,14 +104,17 @@ def _values(
     if value is None and not options.columns:
         attributes: Attributes = {}
         for index, column in body.columns.items():
-            if header.headings[index] or index > min(body.places):  # or else it names the rows
+            names_rows = not header.headings[index] and index < min(body.places)
+            if not (names_rows or index in named_keys(header, options)):
                 name = names[index]
                 is_text = column.is_free_text or is_text_column(name, column.distinct_cells())
                 attributes[name] = None if is_text else column.numbers()
         chosen = choose(attributes, options)
         value = next((index for index, name in names.items() if name == chosen), None)
     values = None if value is None else body.columns[value].numbers()
-    account(None if value is None else names[value], values, list(names.values()), options, notes)
+    keys = key_columns(header, options) if options.samples else []
+    listed = [name for index, name in names.items() if index == value or index not in keys]
+    note_choice(None if value is None else names[value], values, listed, options, notes)
     return values
 
 
@@ -145,7 +151,10 @@ def _declared_users(body: Body, remarks: str) -> int | None:
         return int(size[1])
     nodes = re.search(r'"node_count": *(\d{1,7})\b', remarks)
     span = body.ends.max(initial=0) - body.ends.min(initial=1)
-    return int(nodes[1]) if nodes and not body.names and span < int(nodes[1]) else None
+    if not nodes or body.names:
+        return None
+    count = int(nodes[1])
+    return count if span < count or len(np.unique(body.ends)) == count else None
 
 
 def _is_one_triangle(pairs: np.ndarray) -> bool:
@@ -158,7 +167,8 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
     if size := _SIZE.search(remarks):
         options.check_size((int(size[1]),), int(size[2]))
     is_k7 = bool(_K7_HEAD.search(remarks))
-    body = Body(table, ends, len(headings), skips_open_rows=is_k7)
+    keys = key_columns(header, options)
+    body = Body(table, ends, len(headings), skips_open_rows=is_k7, kept=keys)
     is_undirected, declared = _is_undirected(body, remarks, options), _declared_users(body, remarks)
     users = declared if options.users is None else options.users
     notes.append(f"an edge list, {'transmitter' if ends[0] < ends[1] else 'receiver'} first")
@@ -170,6 +180,7 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
         return EdgeList(ends=body.ends, users=users, values=np.zeros(0), notes=notes)
 
     pairs, names, values = body.ends, body.names, _values(body, table, header, options, notes)
+    samples = sample_numbers(body, header, keys, is_k7, options, notes)
     is_bare = not (any(headings) or body.columns or options.layout or options.columns)
     if is_bare and ends[0] < ends[1] and _has_size_line(body, table.rows[0].line, users, notes):
         pairs = pairs[:, 1:]
@@ -182,7 +193,9 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
             "for links both ways pass directed=False (--undirected)"
         )
     pairs, labels = (
-        _named(pairs, names, options, notes) if names else _numbered(pairs, users, is_k7, notes)
+        _users_from_names(pairs, names, options, notes)
+        if names
+        else _users_from_numbers(pairs, users, is_k7, notes)
     )
     if options.users is None and users not in (None, len(labels)):
         raise ValueError(f"it declares {users} nodes, but names {len(labels)}")
@@ -191,6 +204,7 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
         users=len(labels),
         labels=labels,
         values=values,
+        samples=samples,
         is_undirected=is_undirected,
         remarks=remarks,
         notes=notes,

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from .cells import folded
+
 TRANSMITTER, RECEIVER = "transmitter", "receiver"
 
 _ROLE_WORDS = {
@@ -115,3 +117,13 @@ def differ_only_in_order(first: str, second: str) -> bool:
         [x for x in words(cell) if len(x) > 1 and x not in _ORDINALS] for cell in (first, second)
     ]
     return stems[0] == stems[1] and first.lower() + second.lower() != "ba"
+
+
+def place_of(column: str | int, headings: list[str]) -> int:
+    known = [folded(heading) for heading in headings]
+    if isinstance(column, int) and column < len(headings):
+        return column
+    if known.count(folded(str(column))) != 1:
+        there = [x for x in headings if x] or f"{len(headings)} without a header, counted from 0"
+        raise ValueError(f"it has no single column {column!r}, but {there}")
+    return known.index(folded(str(column)))

@@ -30,7 +30,7 @@ def _solve(demand: np.ndarray, floor: np.ndarray) -> np.ndarray:
     return power
 
 
-def _mmse_decoders(snr: np.ndarray, precoders: np.ndarray, power: np.ndarray) -> np.ndarray:
+def mmse_decoders(snr: np.ndarray, precoders: np.ndarray, power: np.ndarray) -> np.ndarray:
     users, rank = precoders.shape
     outer = (precoders[:, :, None] * precoders[:, None, :]).reshape(users, -1)
     covariance = ((snr * power * ~np.eye(users, dtype=bool)) @ outer).reshape(users, rank, rank)
@@ -49,10 +49,11 @@ def least_powers(
     if not power_control:
         return np.ones(len(floor)) if (floor + demand.sum(1) <= FULL).all() else None
     power = _solve(demand, floor)
-    for _ in range(_MOST_ROUNDS * (np.count_nonzero(vectors[0]) > len(floor))):
+    are_slots = np.count_nonzero(vectors[0]) == len(floor)
+    for _ in range(0 if are_slots else _MOST_ROUNDS):
         if not ((power > 0) & (power <= FULL)).all():
             return None
-        trial = np.stack([vectors[0], _mmse_decoders(snr, vectors[0], power)])
+        trial = np.stack([vectors[0], mmse_decoders(snr, vectors[0], power)])
         needs = _needs(snr, targets, trial)
         lower = _solve(*needs)
         if not ((lower > 0) & (lower <= power * (1 + _MARGIN))).all():

@@ -30,8 +30,8 @@ def _run_on_batch(batch: Batch, plan: Plan, budget: Budget) -> None:
             continue
         chosen = np.flatnonzero(_covers(stage, batch.sizes) & batch.is_open())
         if len(chosen):
-            progress = len(chosen) / len(batch.sizes) * stage.share / 2
-            with budget.share(time=stage.share, progress=progress) as share:
+            progress = len(chosen) / len(batch.sizes) * stage.time / 2
+            with budget.share(time=stage.time, progress=progress) as share:
                 stage.run(batch, chosen, share, **stage.settings)
             _log.debug("%s: %d parts", stage.name, len(chosen))
 
@@ -44,12 +44,12 @@ def _run(stage: Stage, part: Incumbent, budget: Budget) -> None:
 
 def _run_round(part: Incumbent, stages: list[Stage], budget: Budget) -> None:
     part.weight_before_round = part.weight
-    whole_bar = sum(stage.share for stage in stages if stage.when(part, budget)) or 1
+    whole_bar = sum(stage.bar for stage in stages if stage.when(part, budget)) or 1
     for stage in stages:
         if part.is_settled or budget.spent:
             return
         if stage.when(part, budget):
-            with budget.share(progress=stage.share / whole_bar) as share:
+            with budget.share(progress=stage.bar / whole_bar) as share:
                 _run(stage, part, share)
 
 

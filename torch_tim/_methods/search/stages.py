@@ -4,7 +4,10 @@ Users with few links are set aside first, and the rest fall into connected parts
 part whose size is in its `users`, if its `when` holds, and only until the part meets its bound. A
 scheme replaces the last one only if it is heavier, so on a tie plain slots stay.
 
-At rank 3, without weights or a time limit, one connected part goes this way:
+The sizes, from `sizes.py`: TINY 12, SMALL 16, TABLED 18, BRANCHING 9 to 256, TABU 256, EXACT 300
+(3,000 at rank 1), HUGE 5,000. With `min_gain=1`, only the stages of the kind SLOTS and BOUND run.
+
+Typically, at rank 3 and without weights or a time limit, a sparse connected part goes this way:
 
 - 8 users: subset tables, subset search.
 - 50 users: packing bound, first fit, linear program, annealing, local colouring, growth,
@@ -40,7 +43,7 @@ class Phase(enum.Enum):
     BATCH = "all parts of all networks at once"
     START = "once on each part that is still open, even if time is up"
     ROUND = "next on that part; under a time limit, again and again with rising effort"
-    FINISH = "last on that part, even if it is proved"
+    FINISH = "last on that part, even if a round has proved it"
 
 
 # Of the time left for a part. What the rounds leave is for the finish.
@@ -76,8 +79,8 @@ class Stage(NamedTuple):
     # `run(batch, parts, budget)` in the first phase, and later `run(part, budget)`.
     run: Callable[..., Any]
     when: Callable[[Any, Budget], bool] = always
-    # In the first phase, of the time left. In a round, of the progress bar, beside the others.
-    share: float = 0.0
+    time: float = 1.0  # its share of a time limit's rest, in the first phase
+    bar: float = 0.0  # its share of the progress bar beside the others, in a round
     settings: Mapping[str, Any] = {}  # further keywords of `run`
 
 
@@ -183,15 +186,15 @@ _NOT_TINY, _HUGE = above(sizes.TINY), above(sizes.HUGE)
 # fmt: off
 STAGES = (
     Stage("branch and bound", BATCH, SLOTS, between(sizes.BRANCHING_FROM, sizes.BRANCHING),
-          small_parts.branch, when=at_rank_one, share=upper.TABLE_TIME),
+          small_parts.branch, when=at_rank_one, time=upper.TABLE_TIME),
     Stage("tabu search", BATCH, SLOTS, between(sizes.SMALL + 1, sizes.TABU),
-          tabu.search, when=has_weights, share=0.1, settings={"aligns": True}),
+          tabu.search, when=has_weights, time=0.1, settings={"aligns": True}),
     Stage("subset tables", BATCH, SLOTS, between(1, sizes.SMALL),
-          small_parts.solve_from_tables, share=upper.TABLE_TIME, settings={"aligns": True}),
+          small_parts.solve_from_tables, time=upper.TABLE_TIME, settings={"aligns": True}),
     Stage("table bound", BATCH, SLOTS, between(sizes.SMALL + 1, sizes.TABLED),
-          small_parts.bound_from_tables, share=upper.TABLE_TIME),
+          small_parts.bound_from_tables, time=upper.TABLE_TIME),
     Stage("subset search", BATCH, NUMERICAL, between(1, sizes.SMALL),
-          small_parts.search_subsets, share=0.9),
+          small_parts.search_subsets, time=0.9),
 
     Stage("packing bound", START, SLOTS, _NOT_TINY, Incumbent.bound_by_packing),
     Stage("one set that does not fit", START, SLOTS, _NOT_TINY,
@@ -202,22 +205,22 @@ STAGES = (
           Incumbent.bound_by_program, when=can_afford_program),
 
     Stage("subset search to the end", ROUND, NUMERICAL, between(1, sizes.TINY),
-          small_parts.search_subsets_to_the_end, when=is_timed, share=1),
-    Stage("annealing", ROUND, SLOTS, _NOT_TINY, coloring.anneal, when=is_ordinary, share=1),
+          small_parts.search_subsets_to_the_end, when=is_timed, bar=1),
+    Stage("annealing", ROUND, SLOTS, _NOT_TINY, coloring.anneal, when=is_ordinary, bar=1),
     Stage("everyone at rank 2", ROUND, CLOSED_FORM, _NOT_TINY,
           rank_two.serve_everyone, when=may_fit_in_plane),
     Stage("local colouring", ROUND, CLOSED_FORM, _NOT_TINY,
-          local_coloring.color_locally, when=local_coloring_pays, share=1),
-    Stage("growth", ROUND, NUMERICAL, _NOT_TINY, growth.grow, when=can_afford_growth, share=5),
+          local_coloring.color_locally, when=local_coloring_pays, bar=1),
+    Stage("growth", ROUND, NUMERICAL, _NOT_TINY, growth.grow, when=can_afford_growth, bar=5),
     Stage("restarts", ROUND, NUMERICAL, _NOT_TINY, restarts.restart, when=nearly_all_may_fit),
     Stage("exact search", ROUND, NUMERICAL, _NOT_TINY, exact.search, when=proof_is_due),
     Stage("exact search on spare effort", ROUND, NUMERICAL, _NOT_TINY,
           exact.search, when=has_effort_to_spare, settings={"spent_effort": 1.0}),
-    Stage("heat bath", ROUND, SLOTS, _HUGE, heat_bath.color, when=is_huge, share=1),
+    Stage("heat bath", ROUND, SLOTS, _HUGE, heat_bath.color, when=is_huge, bar=1),
     Stage("graphic codes", ROUND, CLOSED_FORM, _HUGE,
           graphic_codes.serve_outsiders, when=is_huge_and_aligns),
     Stage("growth on a huge part", ROUND, NUMERICAL, _HUGE,
-          growth.grow_huge, when=growth_pays_on_huge, share=4),
+          growth.grow_huge, when=growth_pays_on_huge, bar=4),
 
     Stage("best responses", FINISH, CLOSED_FORM, _NOT_TINY,
           Incumbent.improve_by_responses, when=has_low_gains),

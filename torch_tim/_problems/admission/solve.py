@@ -10,6 +10,7 @@ from ..._base.budget import Budget
 from ..._base.devices import exact_device
 from ..._base.naming import public
 from ..._networks import as_topology
+from ..._networks.pyg import padded_like
 from ..._requests.request import Request, checked_min_gain, per_user
 from ..._requests.solutions import Solution
 from ..._results.results import Admission
@@ -61,11 +62,13 @@ def admit(
         takers = ", ".join(other for other, x in METHODS.items() if name in x.keywords)
         raise ValueError(f"method {method!r} does not take {name}; these do: {takers}")
     min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
+    weights, scores = (padded_like(topology, values) for values in (weights, scores))
     topology = as_topology(topology)
     device = exact_device(topology.device)
     topology = topology if device == topology.device else topology.to(device)
     if weights is not None:
-        topology, weights = per_user("weights", keywords.pop("weights"), topology)
+        topology, weights = per_user("weights", weights, topology)
+        del keywords["weights"]
     if scores is not None:
         topology, keywords["scores"] = per_user("scores", scores, topology)
 

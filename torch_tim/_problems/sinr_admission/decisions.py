@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ..._networks.channel import Channel, frozen_copy
+from ..._networks.base_channel import frozen_copy
+from ..._networks.channel import Channel
 from ..deciding import Decider
 from .solve import admit_at_sinr
 
-_SETTINGS = ("rank", "target_db", "method", "power_control", "effort")
+_SETTINGS = ("rank", "target_db", "method", "outage", "boost", "power_control", "effort")
 
 
 def decider(channel: Channel, settings: dict[str, Any]) -> Decider:

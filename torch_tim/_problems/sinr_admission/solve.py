@@ -7,11 +7,10 @@ import torch
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
-from ..._base.tensors import as_tensor
 from ..._methods.finite_snr.targets import slots_only, slots_then_precoders
-from ..._requests.request import per_user
+from ..._requests.channel_request import ChannelRequest
 from ..._results.allocation import Allocation
-from ..allocating import allocation, channel_request
+from ..allocating import allocation, checked_outage, frozen_channel, linear_targets
 
 METHODS = {"auto": slots_then_precoders, "slots": slots_only}
 
@@ -28,6 +27,8 @@ def admit_at_sinr(
     method: str = "auto",
     weights: Any = None,
     *,
+    outage: float | None = None,
+    boost: bool = True,
     power_control: bool = True,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -40,23 +41,37 @@ def admit_at_sinr(
         channel: a `Channel`. Leading axes are batch axes.
         target_db: one number, or `(..., K)` with one a user.
         method: "slots" gives each user one channel use. "auto" starts there and frees the
-            precoders, unless users are in conflict.
+            precoders, unless users are in conflict or the gains are samples.
         weights: `(..., K)`. Users whose weight is not positive are left out.
-        power_control: powers are the least that meet the targets. Without it they are full.
+        outage: the chance of missing the target that each admitted user may have. A channel with
+            fading or samples needs it, and a fixed one refuses it. Over S samples, a user may miss
+            in `floor(outage * S)`.
+        boost: a symbol is sent once in `rank` channel uses, so at the average power P it has the
+            energy `rank * P`. Without it, as for a radio whose peak power is P, it has P.
+        power_control: on fixed gains, powers are the least that meet the targets. On moving ones,
+            what is left over goes to margin. Without it they are full.
         effort, time_limit, seed, progress: as for `admit`.
     """
     method = arguments.one_of("method", method, METHODS)
     rank = arguments.integer("rank", rank, 1)
-    given = as_tensor("target_db", target_db).detach()
-    request = channel_request(channel, rank, weights, power_control, seed, given.shape[:-1])
-    given = given if given.dim() else given.expand(request.channel.users)
-    targets_db = per_user("target_db", given, request.channel)[1]
-    arguments.decibels(
-        "target_db", targets_db.flat[abs(targets_db).argmax()] if targets_db.size else 0
+    if target_db is None:
+        raise TypeError("target_db must be a number, or one for each user; got None")
+    channel, (targets_db, weights) = frozen_channel(channel, target_db=target_db, weights=weights)
+    assert targets_db is not None
+    request = ChannelRequest(
+        channel,
+        arguments.boolean("power_control", power_control),
+        checked_outage(outage, channel),
+        arguments.boolean("boost", boost),
+        rank=rank,
+        given_weights=weights,
+        seed=arguments.integer("seed", seed),
     )
-    targets = 10 ** (targets_db.reshape(request.weights.shape) / 10)
+    targets = linear_targets(targets_db)
     title = "admitting" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
         solution = METHODS[method](request, targets, budget)
     wanted = torch.from_numpy(targets_db).to(request.channel.device)
-    return allocation(request, solution, method, target_db=wanted)
+    return allocation(
+        request, solution, method, target_db=wanted, outage=request.outage, boost=request.boost
+    )

@@ -6,8 +6,9 @@ from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
 from ..._methods.finite_snr.sum_rate import sum_rate_powers
+from ..._requests.channel_request import ChannelRequest
 from ..._results.allocation import Allocation
-from ..allocating import allocation, channel_request
+from ..allocating import allocation, frozen_channel
 
 
 @public
@@ -25,10 +26,17 @@ def maximize_rate(
     """Choose powers for the largest sum of `weights * log2(1 + sinr / gap)` in one channel use.
 
     `gap_db` is how far the code falls short of capacity. Without `power_control`, each user is off
-    or at full power. The other arguments are those of `admit_at_sinr`.
+    or at full power. With fading or samples, the rates are expected ones. The answer is never below
+    the best user alone, nor with up to 12 users below the best on/off pattern. The other arguments
+    are those of `admit_at_sinr`.
     """
     gap_db = arguments.decibels("gap_db", gap_db)
-    request = channel_request(channel, 1, weights, power_control, seed)
+    channel, (weights,) = frozen_channel(channel, weights=weights)
+    power_control, seed = (
+        arguments.boolean("power_control", power_control),
+        arguments.integer("seed", seed),
+    )
+    request = ChannelRequest(channel, power_control, rank=1, given_weights=weights, seed=seed)
     title = "scheduling" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
         solution = sum_rate_powers(request, 10 ** (gap_db / 10), budget)

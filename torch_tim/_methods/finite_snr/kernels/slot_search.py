@@ -14,19 +14,29 @@ _LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two mak
 
 
 @kernel
-def best_slots(needs: Needs, rank: int, best: np.ndarray) -> None:
+def mark_slots(needs: Needs, shares_a_slot: np.ndarray) -> None:
+    """Write for each subset of the users, as a bit mask, whether it fits in one slot."""
+    users = len(needs.floor)
+    slots, assigned = new_slots(1, users, needs.power_control), np.zeros(users, np.int64)
+    shares_a_slot[0] = True
+    for members in range(1, 1 << users):
+        user, may_fit = lowest(members), shares_a_slot[members & (members - 1)]
+        for other in range(users):
+            assigned[other] = (members >> other & 1) - 1
+            may_fit &= not (assigned[other] == 0 and needs.conflicts[user, other])
+        shares_a_slot[members] = may_fit and refill(needs, slots, 0, assigned)
+
+
+@kernel
+def best_slots(shares_a_slot: np.ndarray, weights: np.ndarray, rank: int, best: np.ndarray) -> None:
     """Exactly, from the fewest slots that each subset needs."""
     users = len(best)
-    slots, assigned = new_slots(1, users, needs.power_control), np.zeros(users, np.int64)
     fewest, first = np.zeros(1 << users, np.int64), np.zeros(1 << users, np.int64)
     weight, heaviest = np.zeros(1 << users), 0
     for members in range(1, 1 << users):
         user, others = lowest(members), members & (members - 1)
-        weight[members], shares_a_slot = weight[others] + needs.weights[user], fewest[others] <= 1
-        for other in range(users):
-            assigned[other] = (members >> other & 1) - 1
-            shares_a_slot &= not (assigned[other] == 0 and needs.conflicts[user, other])
-        if shares_a_slot and refill(needs, slots, 0, assigned):
+        weight[members] = weight[others] + weights[user]
+        if shares_a_slot[members]:
             fewest[members], first[members] = 1, members
         else:
             fewest[members], first[members], mates = fewest[others] + 1, 1 << user, others

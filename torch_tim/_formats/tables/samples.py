@@ -1,0 +1,118 @@
+"""Which rows of a log were measured together, and so make one sample of the channel."""
+
+import itertools
+import re
+
+import numpy as np
+
+from ..._base.arrays import parsing
+from ..options import Options
+from ..parsed import Notes, listed
+from .body import Body
+from .headings import Header, place_of, words
+
+_KEY = re.compile(
+    r"sample|round|snapshot|trial|run|drop|frame|epoch|scan|seq.*|time.*|date.*|t|channel|freq.*"
+)
+_MOST_KEYS = 4  # columns whose combinations are tried
+_LONGEST_BURST = 60  # seconds; a k7 trace's receivers log one burst a few seconds apart
+
+
+def named_keys(header: Header, options: Options) -> list[int]:
+    named = options.samples if isinstance(options.samples, list) else []
+    keys = [place_of(column, header.headings) for column in named]
+    if {*keys} & {*header.ends, header.value}:
+        raise ValueError(f"the columns {named} hold the links, and cannot also tell the samples")
+    return keys
+
+
+def key_columns(header: Header, options: Options) -> list[int]:
+    """Those that the caller names, or else those with a heading such as `round` or `time`."""
+    if not (options.samples or options.wants_repeats):
+        return []
+    others = (i for i in range(len(header.headings)) if i not in (*header.ends, header.value))
+    likely = [i for i in others if any(map(_KEY.fullmatch, words(header.headings[i])))]
+    return named_keys(header, options) or likely[:_MOST_KEYS]
+
+
+def _together(*codes: np.ndarray) -> np.ndarray:
+    """One number for each distinct combination, from 0 and in their order."""
+    numbers = np.zeros(len(codes[0]), np.int64)
+    for more in codes:
+        more = np.unique(more, return_inverse=True)[1]
+        numbers = np.unique(numbers * (more.max(initial=0) + 1) + more, return_inverse=True)[1]
+    return numbers
+
+
+def _seconds(codes: np.ndarray, times: list[float | str]) -> np.ndarray:
+    import pandas
+
+    with parsing("a k7 trace with times"):
+        if all(isinstance(time, str) for time in times):
+            stamps = pandas.to_datetime([str(x).upper() for x in times], format="mixed", utc=True)
+            times = (stamps - stamps.min()).total_seconds()
+        seconds = np.array(times, float)
+    if np.isnan(seconds).any():
+        raise ValueError("a row of the trace lacks its time")
+    return seconds[codes]
+
+
+def _k7_samples(body: Body, time: int, channel: int | None) -> np.ndarray:
+    """Round n holds each transmitter's n-th burst on a frequency, whoever heard it."""
+    seconds, (senders, receivers) = _seconds(*body.columns[time].codes()), body.ends
+    frequencies, counts = np.zeros(len(seconds), np.int64), np.ones(len(seconds), bool)
+    if channel is not None:
+        frequencies, names = body.columns[channel].codes()
+        if "" in names and len(names) > 1:  # such rows sum up all frequencies
+            counts = frequencies != names.index("")
+    bursts, links = _together(senders, frequencies), _together(senders, frequencies, receivers)
+    order = np.lexsort((seconds, links))
+    revisits = np.diff(seconds[order])[(np.diff(links[order]) == 0) & counts[order][1:]]
+    least_gap = min(_LONGEST_BURST, revisits[revisits > 0].min(initial=np.inf) / 2)
+
+    order = np.lexsort((seconds, bursts))
+    is_first = np.diff(bursts[order], prepend=-1) > 0
+    begun = np.cumsum(is_first | (np.diff(seconds[order], prepend=0) >= least_gap))
+    rounds = np.empty(len(order), np.int64)
+    rounds[order] = begun - np.maximum.accumulate(begun * is_first)
+    samples = np.full(len(order), -1)
+    samples[counts] = _together(rounds[counts], frequencies[counts])
+    return samples
+
+
+def _makes_snapshots(samples: np.ndarray, pairs: np.ndarray) -> bool:
+    """No pair is twice in a sample, and the pair that is heard most is in at least half of them."""
+    is_distinct = _together(samples, pairs).max() == len(pairs) - 1
+    return bool(
+        is_distinct and samples.max() > 0 and 2 * np.bincount(pairs).max() > samples.max() + 1
+    )
+
+
+def sample_numbers(
+    body: Body, header: Header, keys: list[int], is_k7: bool, options: Options, notes: Notes
+) -> np.ndarray | None:
+    """Each row's sample, or None if no columns tell."""
+    if not keys:
+        return None
+    headings = [heading.lower() for heading in header.headings]
+    is_named = isinstance(options.samples, list)
+    if is_k7 and "datetime" in headings and not is_named:
+        channel = next((i for i in keys if headings[i].startswith("channel")), None)
+        try:
+            samples = _k7_samples(body, headings.index("datetime"), channel)
+        except ValueError:
+            if options.samples:
+                raise
+            return None
+        notes.append("a sample is one round on one frequency")
+        return samples
+    codes, pairs = {i: body.columns[i].codes()[0] for i in keys}, _together(*body.ends)
+    for size in [len(keys)] if is_named else range(1, len(keys) + 1):
+        for chosen in itertools.combinations(keys, size):
+            samples = _together(*(codes[i] for i in chosen))
+            if is_named or _makes_snapshots(samples, pairs):
+                notes.append(
+                    f"samples are told apart by {listed([header.name_of(i) for i in chosen])}"
+                )
+                return samples
+    return None

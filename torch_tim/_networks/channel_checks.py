@@ -1,0 +1,73 @@
+"""Checks of what a channel is made from, with errors that name the value."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base.tensors import as_tensor
+from .topology import Topology
+
+_HIGHEST_SNR_DB = 300  # at any receiver; products of a few such numbers stay finite
+
+
+def real_gains(name: str, gains: Any) -> Tensor:
+    dtype = getattr(gains, "dtype", None)
+    if getattr(dtype, "is_complex", False) or getattr(dtype, "kind", None) == "c":
+        raise TypeError(f"{name} must be real, got {dtype}; see Channel.from_coefficients")
+    gains = as_tensor(name, gains)
+    return gains if gains.is_floating_point() else gains.double()
+
+
+def finite(name: str, values: Any) -> Tensor:
+    values = as_tensor(name, values)
+    if not values.isfinite().all():
+        raise ValueError(f"{name} must be finite, got {values[~values.isfinite()][0].item()}")
+    return values
+
+
+def levels(users: int, **given: Any) -> dict[str, Tensor]:
+    """Those of these levels in dB that are not plain 0, each one number or one a user."""
+    found = {}
+    for name, level in given.items():
+        if isinstance(level, int | float | np.number) and level == 0:
+            continue
+        found[name] = level = finite(name, level)
+        if level.dim() and level.shape[-1] not in (1, users):
+            raise ValueError(
+                f"{name} must be one number or end in {users} users, got {tuple(level.shape)}"
+            )
+    return found
+
+
+def check_range(name: str, gains: Tensor, has_slack: bool = True) -> float:
+    """Return the largest. The slack lets finite differences step below a gain of zero."""
+    if not gains.numel():
+        return 0.0
+    least, most = (extreme.item() for extreme in gains.detach().aminmax())
+    if math.isnan(least):
+        raise ValueError(f"{name} must be numbers, got nan; use 0 where nothing is heard")
+    for extreme in (least, most):
+        if not (-1e-5 if has_slack else 0) <= extreme < math.inf:
+            raise ValueError(f"{name} are linear powers, not dB; got {extreme}")
+    return most
+
+
+def check_gains(gains: Tensor, snr_db: Tensor, levels: dict[str, Tensor]) -> None:
+    strongest = check_range("gains", gains, has_slack=gains.requires_grad)
+    terms = [snr_db, *(-level if name == "noise_db" else level for name, level in levels.items())]
+    loudest = sum(term.detach().max().item() for term in terms if term.numel())
+    if loudest + 10 * math.log10(max(strongest, 1e-270)) > _HIGHEST_SNR_DB:
+        raise ValueError(
+            f"a gain of {strongest:g} at {loudest:g} dB is past the limit of {_HIGHEST_SNR_DB} dB "
+            "at a receiver; gains are linear, and snr_db is in dB"
+        )
+
+
+def symmetric(conflicts: Any, shape: torch.Size) -> Tensor:
+    pairs = Topology(conflicts).mask
+    if pairs.shape not in (shape[-2:], shape):
+        raise ValueError(f"conflicts must have shape {tuple(shape)}, got {tuple(pairs.shape)}")
+    return (pairs | pairs.mT).expand(shape)

@@ -1,0 +1,139 @@
+"""What receivers get from given precoders: SINRs and expected rates, differentiable in all inputs.
+
+`power` turns gains into SNRs at full power, and broadcasts against them. Sums are taken in its
+float64: in float32, noise would vanish beside interference that is 70 dB stronger.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from .._base import arguments
+from .._base.tensors import as_tensor
+from .network import Network
+
+# The integral of Rayleigh fading is a sum over points that are evenly spaced in log t.
+STEP = 0.7  # this gives about five digits
+_LAST_POINT = 4.0  # beyond it exp(-t) has vanished
+_LEAD = 10  # how far below the point where the strongest signal matters they begin
+_CHUNK = 2**24  # numbers in one array of that sum
+
+
+class Transmission(NamedTuple):
+    signals: Tensor  # (..., K, rank); a row's squared norm is its share of full power
+    decoders: Tensor | None  # None for those that are best on the mean gains
+
+
+def _vectors(name: str, vectors: Any, network: Network) -> Tensor:
+    vectors = as_tensor(name, vectors).to(network.device)
+    if vectors.dim() < 2 or vectors.shape[-2] != network.users or not vectors.shape[-1]:
+        shape = tuple(vectors.shape)
+        raise ValueError(f"{name} must have shape (..., {network.users}, rank), got {shape}")
+    arguments.common_batch(channel=network.batch_shape, **{name: vectors.shape[:-2]})
+    return vectors
+
+
+def transmission(precoders: Any, decoders: Any, network: Network) -> Transmission:
+    """From precoders and perhaps decoders, or from a result that has both."""
+    if hasattr(precoders, "decoders"):
+        result = precoders
+        precoders = getattr(result, "signals", result.precoders)
+        decoders = result.decoders if decoders is None else decoders
+    signals = _vectors("precoders", precoders, network)
+    if decoders is not None:
+        decoders = _vectors("decoders", decoders, network)
+        if decoders.shape[-1] != signals.shape[-1]:
+            raise ValueError(
+                f"decoders have rank {decoders.shape[-1]}, precoders {signals.shape[-1]}"
+            )
+    return Transmission(signals, decoders)
+
+
+def _off_diagonal(matrices: Tensor) -> Tensor:
+    is_own = torch.eye(matrices.shape[-1], dtype=torch.bool, device=matrices.device)
+    return matrices.masked_fill(is_own, 0)
+
+
+def _whitened(snr: Tensor, signals: Tensor) -> Tensor:
+    """Each signal times the inverse covariance at its receiver, which is its MMSE decoder."""
+    rank = signals.shape[-1]
+    with torch.autocast(snr.device.type, enabled=False):
+        heard = _off_diagonal(snr) @ (signals.unsqueeze(-1) * signals.unsqueeze(-2)).flatten(-2)
+    if rank == 1:
+        return signals / (1 + heard)
+    covariance = heard.unflatten(-1, (rank, rank)) + torch.eye(rank, device=snr.device)
+    return torch.linalg.solve(covariance, signals.expand(covariance.shape[:-1]).unsqueeze(-1))[
+        ..., 0
+    ]
+
+
+def _passed(gains: Tensor, power: Tensor, sent: Transmission) -> Tensor:
+    """`(..., K, K)`: what turns each gain into a power over the noise, after the decoder."""
+    signals, rank = sent.signals.to(power.dtype), sent.signals.shape[-1]
+    if sent.decoders is None and rank == 1:
+        return power * signals.square().mT
+    if sent.decoders is None:
+        decoders = _whitened(gains * (rank * power), signals)
+    else:
+        decoders = sent.decoders.to(power.dtype)
+    noise = decoders.square().sum(-1, keepdim=True)
+    with torch.autocast(gains.device.type, enabled=False):
+        return rank * power * (decoders @ signals.mT).square() / torch.where(noise > 0, noise, 1)
+
+
+def _ratio(received: Tensor) -> Tensor:
+    return received.diagonal(0, -2, -1) / (1 + _off_diagonal(received).sum(-1))
+
+
+def _dtype(gains: Tensor, sent: Transmission) -> torch.dtype:
+    return torch.promote_types(sent.signals.dtype, gains.dtype)
+
+
+def sinr(gains: Tensor, power: Tensor, sent: Transmission) -> Tensor:
+    if sent.decoders is not None:
+        return _ratio(gains * _passed(gains, power, sent)).to(_dtype(gains, sent))
+    signals = sent.signals.to(power.dtype)
+    snr = gains * (signals.shape[-1] * power).expand_as(gains)
+    quality = (signals * _whitened(snr, signals)).sum(-1)
+    return (snr.diagonal(0, -2, -1) * quality).to(_dtype(gains, sent))
+
+
+def nats_over_samples(
+    samples: Tensor, gains: Tensor, power: Tensor, sent: Transmission, gap: float
+) -> Tensor:
+    """`(..., K)`: the mean of `log(1 + sinr / gap)`."""
+    passed = _passed(gains, power, sent)
+    passed = passed.expand(*passed.shape[:-2], *samples.shape[-2:])
+    samples = samples.to(passed.dtype)
+    signal = samples.diagonal(0, -2, -1) * passed.diagonal(0, -2, -1).unsqueeze(-2)
+    with torch.autocast(gains.device.type, enabled=False):
+        interference = torch.einsum("...sij,...ij->...si", samples, _off_diagonal(passed))
+    return torch.log1p(signal / (1 + interference) / gap).mean(-2).to(_dtype(gains, sent))
+
+
+def integration_points(strongest: float) -> list[float]:
+    """The values of t for received powers up to `strongest`, falling from the largest."""
+    count = math.ceil((_LAST_POINT + math.log(max(strongest, 1.0)) + _LEAD) / STEP)
+    return [math.exp(_LAST_POINT - STEP * index) for index in range(count + 1)]
+
+
+def nats_under_rayleigh(gains: Tensor, power: Tensor, sent: Transmission, gap: float) -> Tensor:
+    """`(..., K)`: the expectation of `log(1 + sinr / gap)`.
+
+    With mean signal S and interference I_j, it is the integral over t > 0 of
+    `exp(-t) S / (1 + S t) / prod(1 + I_j t)`.
+    """
+    received = gains * _passed(gains, power, sent)
+    signal, interference = received.diagonal(0, -2, -1) / gap, _off_diagonal(received)
+    strongest = (signal + interference.sum(-1)).detach().nan_to_num(0, 0)
+    points = received.new_tensor(
+        integration_points(strongest.max().item() if signal.numel() else 1)
+    )
+    total = signal * points[-1] / math.expm1(STEP)  # below the last point, the integrand is S
+    for t in points.split(max(_CHUNK // max(received.numel(), 1), 1)):
+        exponent = t + torch.log1p(interference.unsqueeze(-1) * t).sum(-2)
+        own = signal.unsqueeze(-1) * t
+        total = total + (own / (1 + own) * torch.exp(-exponent)).sum(-1)
+    return (STEP * total).to(_dtype(gains, sent))
