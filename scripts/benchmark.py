@@ -2,11 +2,14 @@
 
 import argparse
 import platform
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
 import torch
-from benchmarks import gains, large, limits, methods, proofs, small, stages, training
+from benchmarks import gains, large, limits, methods, outage, proofs, small, stages, training
 
-SECTIONS = {
+SECTIONS: dict[str, Callable[[bool], None]] = {
     "peers": small.peers,
     "loop": training.loop,
     "general": training.general,
@@ -19,6 +22,7 @@ SECTIONS = {
     "layer": proofs.layer,
     "sinr": gains.sinr,
     "rate": gains.rate,
+    "outage": outage.outage,
     "growth": gains.growth,
     "fairness": gains.fairness,
     "scale": large.scale,
@@ -33,10 +37,24 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS | ON_REQUEST, default=SECTIONS)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
+    add = parser.add_argument_group("the section outage").add_argument
+    add("--plot", type=Path, metavar="FILE", help="draw it")
+    add("--survey", type=Path, metavar="FILE", help="measured samples, in place of generated ones")
+    add("--flows", type=Path, metavar="FILE", help="if the survey is among nodes")
+    add("--snr-db", type=float, default=100, help="for the survey (100)")
+    add("--rank", type=int, default=2, help="for the survey (2)")
+    add("--target-db", type=float, default=10, help="for the survey (10)")
     options = parser.parse_args(argv)
+    survey = options.survey, options.flows, options.snr_db, options.rank, options.target_db
+    study = outage.measured(*survey) if options.survey else None
+    sections = (
+        SECTIONS
+        | ON_REQUEST
+        | {"outage": partial(outage.outage, study=study, picture=options.plot)}
+    )
     print(f"{platform.machine()}, {torch.get_num_threads()} threads, torch {torch.__version__}")
     for section in options.only:
-        (SECTIONS | ON_REQUEST)[section](options.quick)
+        sections[section](options.quick)
 
 
 if __name__ == "__main__":

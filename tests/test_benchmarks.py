@@ -5,7 +5,7 @@ import re
 import benchmark
 import numpy as np
 import pytest
-from support import needs_peers, reference
+from support import ROOT, needs_peers, reference
 
 import torch_tim as tim
 
@@ -135,3 +135,16 @@ def test_refusals(section):
         ("plain", True),
         ("gzip", True),
     ]
+
+
+def test_outage(section, tmp_path, capsys):
+    (row,) = section("outage")
+    assert (
+        row["Mean gains: held"] < 60 and min(row["Fade margin: held"], row["`outage`: held"]) > 88
+    )
+    assert row["Mean gains: users"] > row["`outage`: users"] >= row["Fade margin: users"]
+    files = [str(ROOT / "torch_tim" / f"example_{x}.csv") for x in ("survey", "flows")]
+    flags = ["--survey", files[0], "--flows", files[1], "--plot", str(tmp_path / "out.png")]
+    with pytest.warns(UserWarning, match="25 samples are too few"):
+        benchmark.main(["--quick", "--only", "outage", *flags])
+    assert (tmp_path / "out.png").stat().st_size > 10_000

@@ -76,3 +76,11 @@ def test_the_reference_check_on_gains(tmp_path):
     np.savez(tmp_path / "one.npz", **data | {"best_known": np.array([50]), "slots": np.array([9])})
     found = check_references.check(tmp_path / "one.npz", 0.3)
     assert found["best_known"]["not reproduced"] == 1 and found["slots"]["beaten"] == 1
+
+
+def test_a_schedule_from_sionna_holds_on_fresh_draws():
+    pytest.importorskip("sionna")
+    import sionna_schedule
+
+    plain, reliable = sionna_schedule.main(["--cells", "7", "--samples", "200"]).values()
+    assert plain[1] < 0.6 and reliable[0] >= 3 and reliable[1] >= 0.88

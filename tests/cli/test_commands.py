@@ -1,3 +1,4 @@
+import csv
 import json
 import shutil
 import subprocess
@@ -173,3 +174,46 @@ def test_the_journals_experiment(cli, tmp_path):
         rows["default"] <= rows["bound"]
     ).all()
     assert rows["published"][0] == 2.4 and (tmp_path / "out" / "journal.png").exists()
+
+
+SURVEY = ("example-survey", "--flows", "example-flows", "--snr-db", 100)
+
+
+def held(record):
+    """Each served flow's share of the example's rounds, from the file and the powers alone."""
+    rows = csv.reader((ROOT / "torch_tim" / "example_survey.csv").read_text().splitlines()[2:])
+    snr = {(int(n), tx, rx): 10 ** ((100 + int(rssi)) / 10) for n, tx, rx, rssi in rows}
+    flows = [(*user["label"].split("->"), user["power"]) for user in record["served"]]
+
+    def meets(n, tx, rx, power):
+        others = sum(snr.get((n, a, rx), 0) * p for a, _, p in flows if a != tx)
+        return snr.get((n, tx, rx), 0) * power / (1 + others) >= 10
+
+    return [np.mean([meets(n, *flow) for n in range(1, 51)]) for flow in flows]
+
+
+def test_a_survey_with_repeats(cli, tmp_path):
+    command = ("admit", *SURVEY, "--rank", 1, "--target-db", 10)
+    plain, reliable = (json.loads(cli(*command, "--json", *x)[1]) for x in ([], ["--outage", 0.1]))
+    assert plain["held_on_samples"] == pytest.approx(np.mean(held(plain)))
+    assert f"{np.mean(held(plain)):.0%} of the time; --outage" in cli(*command)[1]
+    assert [user["reliability"] for user in reliable["served"]] == held(reliable)
+    assert reliable["count"] >= 2 and min(held(reliable)) >= 0.9 > plain["held_on_samples"]
+
+    status, out, _ = cli(*command, "--outage", 0.1, "--output", "out.npz", "--plot", "out.png")
+    assert status == 0 and "90% of the time on these 50 samples" in out
+    assert cli("verify", "out.npz", *SURVEY)[0] == 0
+    lines = (ROOT / "torch_tim" / "example_survey.csv").read_text().splitlines()
+    faded = [x[:-3] + "-97" if x.startswith("1") and "," in x[1:3] else x for x in lines]
+    (tmp_path / "tuesday.csv").write_text("\n".join(faded))
+    assert cli("verify", "out.npz", "tuesday.csv", *SURVEY[1:])[0] == 1
+    assert cli("verify", "out.npz", "tuesday.csv", *SURVEY[1:], "--outage", 0.4)[0] == 0
+
+
+def test_mean_gains_and_the_peak_power(cli):
+    command = ("admit", "example", "--rank", 3, "--target-db", 10, "--snr-db", 110)
+    assert "--fading" in cli(*command, "--outage", 0.1)[2]
+    assert "--outage" in cli(*command, "--fading", "rayleigh")[2]
+    record = json.loads(cli(*command, "--fading", "rayleigh", "--outage", 0.05, "--json")[1])
+    assert record["verified"] and min(x["reliability"] for x in record["served"]) >= 0.95
+    assert "3 x P a symbol" in cli(*command)[1] and "x P" not in cli(*command, "--no-boost")[1]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from support import CLI, DATA
@@ -206,3 +207,28 @@ def test_a_sweep_over_gains(tmp_path):
     assert tim.sweep(tmp_path, **options) == rows
     with pytest.raises(ValueError, match="target_db"):
         tim.sweep(tmp_path, **options | {"target_db": 20})
+
+
+def test_a_sweep_with_an_outage(tmp_path):
+    channel = tim.Channel(tim.d2d_layout(8, seed=0, density=900).gains, 110, fading="rayleigh")
+    samples = channel.draw(40, seed=0).gains
+    np.save(tmp_path / "stack.npy", 10 * samples.log10())
+    options = {
+        "ranks": 2,
+        "snr_db": 110,
+        "target_db": 8,
+        "outage": 0.1,
+        "methods": ["auto", "max-rate"],
+    }
+    for name, source, known, fading in (
+        ("samples", tmp_path / "stack.npy", tim.Channel.from_samples(samples, 110), None),
+        ("means", tim.Channel(channel.gains, 0), channel, "rayleigh"),
+    ):
+        first, second = tim.sweep(tmp_path / name, sources=source, fading=fading, **options)
+        assert first["count"] == tim.admit_at_sinr(known, 2, 8, outage=0.1).count
+        assert second["sum_rate"] == pytest.approx(tim.maximize_rate(known).sum_rate.item())
+    assert (
+        len(tim.sweep(tmp_path / "d2d", sources="d2d", trials=2, fading="rayleigh", **options)) == 4
+    )
+    with pytest.raises(ValueError, match="are fixed"):
+        tim.sweep(tmp_path / "fixed", sources="d2d", **options)

@@ -116,3 +116,14 @@ def test_quick_solves_on_a_mixed_padded_batch(rank):
     for member, worth, found in zip(members, weights, result.admitted, strict=True):
         alone = tim.AdmissionLayer(rank, min_gain=0.7, effort=0.05)(worth[: member.users], member)
         assert alone.tolist() == found[: member.users].tolist()
+
+
+def test_a_channel_with_an_outage():
+    """Under fading the second user is too unreliable, however heavy it is."""
+    channel = tim.Channel(torch.tensor([[1, 1], [1, 0.2]]), 20, fading="rayleigh")
+    weights = torch.tensor([0.2, 5.0], requires_grad=True)
+    decision = tim.AdmissionLayer(1, samples=400, target_db=10, outage=0.1)(weights, channel)
+    decision.sum().backward()
+    assert decision.tolist() == [1, 0] and weights.grad[0] == pytest.approx(0.74, abs=0.2)
+    with pytest.raises(ValueError, match="pass outage"):
+        tim.AdmissionLayer(1, target_db=10)(weights, channel)

@@ -36,3 +36,12 @@ def test_a_cast_model_schedules_as_in_float64(dtype):
         assert torch.equal(exact.step().admitted, cast.step().admitted)
     assert torch.equal(cast.throughput, exact.throughput) and cast.frames == 700
     assert cast.share_memory().served.is_shared() and cast.to("meta", dtype).served.is_meta
+
+
+@pytest.mark.parametrize("horizon", [20, None])
+@pytest.mark.parametrize("fading", [None, "rayleigh"])
+def test_links_that_exclude_each_other_share_the_frames_at_any_strength(horizon, fading):
+    gains = np.diag(10 ** np.array([2.5, 1, -2]))
+    channel = tim.Channel(gains, 0, conflicts=np.ones((3, 3)), fading=fading)
+    scheduler = tim.ProportionalFairScheduler(channel, horizon=horizon)
+    assert sum(scheduler.step().admitted.long() for _ in range(300)).tolist() == [100] * 3

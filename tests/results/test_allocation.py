@@ -70,6 +70,15 @@ def test_version_1_opens_whole():
         np.testing.assert_allclose(getattr(found, name), stored[name])
 
 
+def test_version_2_opens_whole():
+    found, stored = tim.load_result(DATA / "allocation_v2.npz"), np.load(DATA / "allocation_v2.npz")
+    assert found.verified.all() and (found.outage, found.boost) == (0.1, False)
+    for name in ("precoders", "decoders", "power", "sinr", "rate", "reliability", "target_db"):
+        np.testing.assert_allclose(getattr(found, name), stored[name])
+    for name in ("samples", "power_db", "noise_db"):
+        np.testing.assert_allclose(getattr(found.channel, name), stored[name])
+
+
 def test_exports(result, tmp_path):
     for suffix in ("json", "csv", "mat"):
         result[1].save(tmp_path / f"out.{suffix}")

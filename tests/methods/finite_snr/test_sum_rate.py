@@ -5,6 +5,7 @@ import itertools
 import link_scheduling as peer
 import numpy as np
 import pytest
+import torch
 
 import torch_tim as tim
 
@@ -55,3 +56,42 @@ def test_the_fair_scheduler_beats_fplinq_under_the_same_weights():
             )
     np.testing.assert_allclose(scheduler.throughput, total / 100)
     assert (np.log(total.numpy()).sum(-1) > np.log(served).sum(-1)).all()
+
+
+def test_it_is_never_below_the_best_pattern():
+    snr = 10 * np.random.default_rng(0).exponential(size=(1000, 10, 10))
+    patterns = np.array(list(itertools.product([0, 1], repeat=10)))
+    best = np.array([peer.rates(x, patterns, gap_db=0).sum(-1).max() for x in snr])
+    for power_control in (True, False):
+        result = tim.maximize_rate(tim.Channel(snr, 0), power_control=power_control)
+        assert (result.sum_rate.numpy() >= best * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("users", [6, 30])
+def test_it_is_never_below_the_best_user_alone(users):
+    snr = 10 ** np.random.default_rng(0).uniform(0, 25, (300, users, users))
+    result = tim.maximize_rate(tim.Channel(snr, 0), effort=0.1)
+    assert (result.sum_rate.numpy() >= np.log2(1 + snr.diagonal(0, 1, 2).max(1)) - 1e-9).all()
+
+
+@pytest.mark.parametrize("kind", ["rayleigh", "samples"])
+def test_on_gains_that_move_it_maximizes_the_expected_rate(kind):
+    channel, loss = (
+        tim.Channel(peer.layouts(10, 7, side=120), 0, fading="rayleigh"),
+        tim.SumRateLoss(3),
+    )
+    if kind == "samples":
+        channel = tim.Channel.from_samples(channel.draw(40, 0).gains.transpose(0, 1), 0)
+    result = tim.maximize_rate(channel, gap_db=3)
+    torch.testing.assert_close(result.sum_rate, -loss(result.signals, channel))
+    patterns = torch.tensor(list(itertools.product([0.0, 1.0], repeat=7)))[:, None, :, None]
+    on_means = tim.maximize_rate(tim.Channel(channel.gains, 0), gap_db=3)
+    for rival in (-loss(patterns, channel).amin(0), -loss(on_means.signals, channel)):
+        assert (result.sum_rate >= rival * (1 - 1e-4)).all()
+    amplitudes = result.signals.clone().requires_grad_()
+    optimizer = torch.optim.Adam([amplitudes], 0.002)
+    for _ in range(100):
+        optimizer.zero_grad()
+        loss(amplitudes.clamp(0, 1), channel).sum().backward()
+        optimizer.step()
+    assert (result.sum_rate >= -0.998 * loss(amplitudes.clamp(0, 1), channel)).all()

@@ -78,12 +78,12 @@ def _holds_times(cells: list[str], users: list[str], has_gains: bool) -> bool:
         return False
     if any(time % 1 for time in times):  # 0.25
         return True
-    if times not in (sorted(times), sorted(times, reverse=True)):
-        return False
+    if times not in (sorted(times), sorted(times, reverse=True)) or len(set(users)) == 1:
+        return False  # one user beside many is a sink that they all report to
     # What is left runs one way, as a sorted list of transmitters would too.
     far = [cell for cell in strangers if _is_far_from([cell], users)]
     is_apart = 2 * len(far) > len(strangers) and (len(far) > 2 or min(times) >= 1000)
-    return is_apart or (len(set(users)) > 1 and len(strangers) >= max(4 * len(set(users)), 16))
+    return is_apart or len(strangers) >= max(4 * len(set(users)), 16)
 
 
 def _check_no_times(ends: Ends, rows: list[Row], has_gains: bool) -> None:
