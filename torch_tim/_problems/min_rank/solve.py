@@ -11,22 +11,15 @@ from ..._base.devices import exact_device
 from ..._base.limits import within_limit
 from ..._base.naming import public
 from ..._bounds.upper import upper_bounds
-from ..._methods.search.kernels.coloring import greedy_colors
+from ..._methods.search.full_coloring import first_slots, lower_slots
 from ..._methods.search.runner import search
 from ..._networks import Topology, as_topology, flat
+from ..._requests import sizes
 from ..._requests.request import Request, checked_min_gain
 from ..._results.results import MinRank
-from ..._runtime.adjacency import adjacency
 
 _BOUND_TIME = 0.05  # of a network's time left, for each rank that is tried for a lower bound
-
-
-def _greedy_slots(networks: Topology) -> np.ndarray:
-    """A slot for each user, and -1 for padding."""
-    present, ends = networks.present.cpu().numpy(), networks.edge_index.cpu().numpy()
-    neighbours = adjacency(ends.flatten(), ends[::-1].flatten(), present.size)
-    order = np.argsort(-np.diff(neighbours.indptr), kind="stable")
-    return np.where(present, greedy_colors(*neighbours, order).reshape(present.shape), -1)
+_TABU_TIME = 0.7  # of what is left then; alignment gets the rest
 
 
 class _Ranks:
@@ -34,11 +27,10 @@ class _Ranks:
 
     def __init__(self, networks: Topology, min_gain: float, seed: int) -> None:
         self.networks, self.min_gain, self.seed = networks, min_gain, seed
-        self.users, slots = networks.present.sum(-1).cpu().numpy(), _greedy_slots(networks)
-        self.ranks = slots.max(1, initial=-1).astype(np.int64) + 1
-        self.widest = within_limit("rank", int(self.ranks.max(initial=0)))
-        within_limit("entries in the precoders", slots.size * self.widest)
-        self.scheme = np.stack([slots[..., None] == np.arange(self.widest)] * 2).astype(float)
+        self.users, self.slots = networks.present.sum(-1).cpu().numpy(), first_slots(networks)
+        self.ranks = self.slots.max(1, initial=-1).astype(np.int64) + 1
+        widest = within_limit("rank", int(self.ranks.max(initial=0)))
+        within_limit("entries in the precoders", self.slots.size * widest)
         self.lower = np.minimum(self.users, 1)
 
     def _request(self, members: np.ndarray, rank: int) -> Request:
@@ -60,6 +52,23 @@ class _Ranks:
                     bounds = upper_bounds(self._request(members, rank), share)
                 self._note(members, rank, bounds)
                 unrefuted[members[self.lower[members] <= rank]] = rank
+
+    def lower_colorings(self, budget: Budget) -> None:
+        """By tabu search. Small networks are left to the exact search that follows."""
+        is_open = (self.lower < self.ranks) & (self.users > sizes.SMALL)
+        members = budget.with_time(np.flatnonzero(is_open))
+
+        def lower(job: int, share: Budget) -> None:
+            member = int(members[job])
+            state = np.random.default_rng(self.seed).integers(2**63, size=1, dtype=np.uint64)
+            lower_slots(self.networks[member], self.slots[member], self.lower[member], state, share)
+
+        if len(members):
+            with budget.share_of(members, time=_TABU_TIME) as share:
+                share.in_jobs(lower, np.ones(len(members)), np.arange(len(members)))
+        self.ranks = self.slots.max(1, initial=-1).astype(np.int64) + 1
+        widest = self.ranks.max(initial=0)
+        self.scheme = np.stack([self.slots[..., None] == np.arange(widest)] * 2).astype(float)
 
     def try_rank(self, rank: int, budget: Budget) -> None:
         """For the networks that are served with one more."""
@@ -87,8 +96,9 @@ def min_rank(
 ) -> MinRank:
     """Serve every user in as few channel uses as the default search can, with a lower bound.
 
-    From a greedy colouring it takes off one channel use at a time, until a search fails. The
-    arguments are those of `admit`. For `d / rank` DoF a user, pass `topology.split(d)`.
+    From DSATUR's colouring it takes off one channel use at a time, by tabu search and then by
+    alignment, until both fail. The arguments are those of `admit`.
+    For `d / rank` DoF a user, pass `topology.split(d)`.
     """
     min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
     topology = as_topology(topology)
@@ -97,9 +107,11 @@ def min_rank(
     with Budget.open(effort, time_limit, len(networks), title) as budget:
         found = _Ranks(networks, min_gain, seed)
         found.raise_lower_bounds(budget)
-        for rank in range(found.widest - 1, 0, -1):
+        found.lower_colorings(budget)
+        widest = int(found.ranks.max(initial=0))
+        for rank in range(widest - 1, 0, -1):
             found.try_rank(rank, budget)
-            budget.advance(1 / found.widest)
+            budget.advance(1 / widest)
 
     def shaped(array: np.ndarray) -> torch.Tensor:
         shape = topology.batch_shape + array.shape[1:]
