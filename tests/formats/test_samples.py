@@ -62,8 +62,10 @@ def test_repeats_without_a_telling_column(channel):
 
 def test_rows_of_one_sample_are_combined(channel):
     log = "run,tx,rx,rssi\n1,a,b,-60\n1,a,b,-70\n2,a,b,-80\n"
-    for combine, first in (("max", -60), ("mean", -65)):
-        found = channel(log, [("a", "b")], samples="run", combine=combine)
+    with pytest.warns(UserWarning, match="hides fades"):
+        strongest = channel(log, [("a", "b")], samples="run")
+    mean = channel(log, [("a", "b")], samples="run", combine="mean")
+    for found, first in ((strongest, -60), (mean, -65)):
         np.testing.assert_allclose(in_db(found.samples).ravel(), [first, -80])
 
 
@@ -86,3 +88,24 @@ def test_a_stack_and_what_has_no_samples(channel):
     ):
         with pytest.raises(ValueError, match=cause):
             channel(content, samples=samples)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["0,a,d,-60", *(f"{t},{pair},-60" for t in range(1, 41) for pair in ("a,b", "c,d"))],
+        [f"{t},{'a' if t % 3 else 'c'},{rx},-60" for t in range(81) for rx in "bd"],
+    ],
+    ids=["interference measured apart", "senders in turns"],
+)
+def test_times_that_part_the_links_are_not_taken_for_samples(channel, rows):
+    with pytest.raises(ValueError, match="measured together"):
+        channel("\n".join(["time,tx,rx,rssi", *rows]), [("a", "b"), ("c", "d")], samples=True)
+
+
+def test_rounds_that_nobody_heard_get_a_warning(channel):
+    log = "seq,tx,rx,rssi\n" + "".join(f"{t},a,b,-60\n" for t in (0, 1, 2, 9))
+    with pytest.warns(UserWarning, match="only 4 of 10"):
+        channel(log, [("a", "b")], samples=True)
+    filled = channel(log + "".join(f"{t},a,b,\n" for t in range(3, 9)), [("a", "b")], samples=True)
+    assert (filled.samples > 0).double().mean() == 0.4

@@ -1,5 +1,6 @@
 """Stage three, second half, for a channel: from gains in dB to users and their gains."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -108,7 +109,25 @@ class Survey:
             return None
         for name, size in sizes.items():
             within_limit(name, size)
+        if options.samples and edges.samples is not None:
+            self._note_rows_of_one_sample(edges)
         return self._dense(edges, samples)
+
+    def _note_rows_of_one_sample(self, edges: EdgeList) -> None:
+        assert edges.samples is not None
+        pairs = np.unique(
+            edges.ends[0].astype(np.int64) * edges.users + edges.ends[1], return_inverse=True
+        )[1]
+        keys = (edges.samples * (pairs.max(initial=0) + 1) + pairs)[edges.samples >= 0]
+        if not (extra := len(keys) - len(np.unique(keys))):
+            return
+        self.notes.append(f"of a pair's rows in one sample, the {self.options.combine}")
+        if self.options.combine == "max":
+            warnings.warn(
+                f"{extra:,} rows repeat a pair within one sample, and only the strongest counts, "
+                "which hides fades; name more columns with samples= (--samples), or pass combine=",
+                stacklevel=2,
+            )
 
     def mean_power(self) -> np.ndarray:
         """What fading varies about: the mean of each pair's rows that were heard, as powers."""
@@ -116,7 +135,7 @@ class Survey:
         if not isinstance(edges, EdgeList) or self.options.combine != "max":
             return self.fixed()
         assert edges.values is not None
-        self.notes.append("of a pair's samples, the mean power")
+        self.notes.append("of a pair's samples that were heard, the mean power")
         is_heard = edges.values > -np.inf
         keys = (edges.ends[0].astype(np.int64) * edges.users + edges.ends[1])[is_heard]
         pairs, rows, counts = np.unique(keys, return_inverse=True, return_counts=True)

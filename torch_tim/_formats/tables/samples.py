@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .headings import Header, place_of, words
 _KEY = re.compile(
     r"sample|round|snapshot|trial|run|drop|frame|epoch|scan|seq.*|time.*|date.*|t|channel|freq.*"
 )
+_COUNTER = re.compile(r"sample|round|snapshot|trial|frame|scan|seq.*")
 _MOST_KEYS = 4  # columns whose combinations are tried
 _LONGEST_BURST = 60  # seconds; a k7 trace's receivers log one burst a few seconds apart
 
@@ -81,11 +83,32 @@ def _k7_samples(body: Body, time: int, channel: int | None) -> np.ndarray:
 
 
 def _makes_snapshots(samples: np.ndarray, pairs: np.ndarray) -> bool:
-    """No pair is twice in a sample, and the pair that is heard most is in at least half of them."""
-    is_distinct = _together(samples, pairs).max() == len(pairs) - 1
-    return bool(
-        is_distinct and samples.max() > 0 and 2 * np.bincount(pairs).max() > samples.max() + 1
-    )
+    """No pair is twice in a sample, and one is in most. The others meet it as chance would have it.
+
+    Senders that take turns, or links that were measured apart, would else seem not to interfere.
+    """
+    count, rows = samples.max() + 1, np.bincount(pairs)
+    if _together(samples, pairs).max() < len(pairs) - 1 or count < 2 or 2 * rows.max() <= count:
+        return False
+    meetings = np.bincount(pairs, np.isin(samples, samples[pairs == rows.argmax()]))
+    expected = ((1 - rows.max() / count) ** rows).sum()
+    return bool((meetings == 0).sum() <= expected + 3 * np.sqrt(expected))
+
+
+def _warn_of_gaps(body: Body, header: Header, key: int) -> None:
+    """A round in which nothing was heard has no rows, and so makes no sample."""
+    values, name = body.columns[key].codes()[1], header.name_of(key)
+    numbers = np.unique([x for x in values if not isinstance(x, str)])
+    if not any(map(_COUNTER.fullmatch, words(name))) or len(numbers) < 2:
+        return
+    span = round(np.ptp(numbers) / np.diff(numbers).min()) + 1
+    if span > len(numbers):
+        warnings.warn(
+            f"the column {name!r} has only {len(numbers):,} of {span:,} values in its range; if "
+            "nothing was heard in the others, the samples overstate every reliability, so add a "
+            "row with an empty gain for each",
+            stacklevel=2,
+        )
 
 
 def sample_numbers(
@@ -111,8 +134,10 @@ def sample_numbers(
         for chosen in itertools.combinations(keys, size):
             samples = _together(*(codes[i] for i in chosen))
             if is_named or _makes_snapshots(samples, pairs):
-                notes.append(
-                    f"samples are told apart by {listed([header.name_of(i) for i in chosen])}"
-                )
+                if options.samples:
+                    names = listed([header.name_of(i) for i in chosen])
+                    notes.append(f"samples are told apart by {names}")
+                    for key in chosen:
+                        _warn_of_gaps(body, header, key)
                 return samples
     return None
