@@ -7,7 +7,18 @@ from functools import partial
 from pathlib import Path
 
 import torch
-from benchmarks import gains, large, limits, methods, outage, proofs, small, stages, training
+from benchmarks import (
+    gains,
+    large,
+    limits,
+    methods,
+    outage,
+    proofs,
+    serving,
+    small,
+    stages,
+    training,
+)
 
 SECTIONS: dict[str, Callable[[bool], None]] = {
     "peers": small.peers,
@@ -23,6 +34,9 @@ SECTIONS: dict[str, Callable[[bool], None]] = {
     "sinr": gains.sinr,
     "rate": gains.rate,
     "outage": outage.outage,
+    "frames": serving.frames,
+    "sinr-proofs": serving.sinr_proofs,
+    "coloring": serving.coloring,
     "growth": gains.growth,
     "fairness": gains.fairness,
     "scale": large.scale,

@@ -148,3 +148,18 @@ def test_outage(section, tmp_path, capsys):
     with pytest.warns(UserWarning, match="25 samples are too few"):
         benchmark.main(["--quick", "--only", "outage", *flags])
     assert (tmp_path / "out.png").stat().st_size > 10_000
+
+
+def test_frames(section):
+    for row in section("frames"):
+        assert row["Bound"] == row["Slots"] <= min(row["Best known"], row["First fit"])
+
+
+def test_sinr_proofs(section):
+    rows = section("sinr-proofs")
+    assert [(x["Proved at rank 1"], x["Proved, limit 10 s"]) for x in rows] == [(1, 1)] * 3
+
+
+def test_coloring(section):
+    (row,) = section("coloring")
+    assert row["DSATUR"] > row["Limit 10 s"] == row["Chromatic number"] == 7

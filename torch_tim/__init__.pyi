@@ -24,11 +24,15 @@ from ._optimizer import Status as Status
 from ._plots import plot_matrix as plot_matrix
 from ._plots import plot_network as plot_network
 from ._plots import plot_reliability as plot_reliability
+from ._plots import plot_timetable as plot_timetable
 from ._problems.admission.solve import admit as admit
+from ._problems.frame.solve import shortest_frame as shortest_frame
 from ._problems.min_rank.solve import min_rank as min_rank
+from ._problems.min_sinr.solve import maximize_min_sinr as maximize_min_sinr
 from ._problems.sinr_admission.solve import admit_at_sinr as admit_at_sinr
 from ._problems.sum_rate.solve import maximize_rate as maximize_rate
 from ._results.allocation import Allocation as Allocation
+from ._results.frame import Frame as Frame
 from ._results.index_coding import index_decode as index_decode
 from ._results.index_coding import index_encode as index_encode
 from ._results.loading import load_result as load_result

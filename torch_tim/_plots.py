@@ -12,6 +12,7 @@ from ._base.extras import require
 from ._base.naming import public
 from ._networks import Topology
 from ._problems.table import problem_of
+from ._results.frame import Frame
 from ._results.scheme import Scheme, check_scheme, network_of
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
@@ -22,7 +23,7 @@ _SPRING_USERS = 1500  # above this, a spring layout takes minutes
 
 
 def _axes(result: Scheme, ax: Any) -> Any:
-    check_scheme(result)
+    check_scheme(result, needs_vectors=False)
     if network_of(result).batch_shape:
         raise ValueError(f"a plot shows one network; index the batch {network_of(result)} first")
     return require("matplotlib.pyplot").subplots()[1] if ax is None else ax
@@ -113,8 +114,9 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
     legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=2, frameon=False)
     for handle in legend.legend_handles:
         handle.set_sizes([60])
+    uses = f"{result.length} slots" if isinstance(result, Frame) else f"rank {int(result.rank)}"
     shown = f"{len(drawn):,} of " if len(drawn) < len(links) else ""
-    ax.set_title(f"{present.sum():,} users, {shown}{len(links):,} links, rank {int(result.rank)}")
+    ax.set_title(f"{present.sum():,} users, {shown}{len(links):,} links, {uses}")
     ax.set_aspect("equal", "datalim")
     ax.margins(0.2 if few else 0.03)
     if topology.positions is None:
@@ -126,8 +128,11 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
 def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     """Draw |X| for the admitted users. A small one has a cross on each link, where X must be 0.
 
-    A large one is sorted by each precoder's main channel use, which shows its structure.
+    A large one is sorted by each precoder's main channel use, which shows its structure. A `Frame`
+    has no X, and is drawn by `plot_timetable`.
     """
+    if isinstance(result, Frame):
+        return plot_timetable(result, ax)
     ax, result = _axes(result, ax), result.to("cpu")
     admitted = np.flatnonzero(result.admitted.numpy())
     users, few = admitted[_spread(len(admitted), _DRAWN_ROWS)], len(admitted) <= _LABELLED_USERS
@@ -184,6 +189,34 @@ def plot_reliability(result: Scheme, ax: Any = None) -> Any:
     return ax
 
 
+@public
+def plot_timetable(frame: Frame, ax: Any = None) -> Any:
+    """Draw who sends in each slot of a frame, and at which power."""
+    if not isinstance(frame, Frame):
+        raise TypeError(f"expected a Frame, got {type(frame).__name__}")
+    ax, frame = _axes(frame, ax), frame.to("cpu")
+    users = np.flatnonzero(frame.channel.present.numpy())
+    users, length = users[_spread(len(users), _DRAWN_ROWS)], int(frame.length)
+    power = frame.power.numpy()[:length, users].T if length else np.zeros((max(len(users), 1), 1))
+    power_db = 10 * np.ma.log10(power)
+    extent = 0.5, power.shape[1] + 0.5, len(power) - 0.5, -0.5
+    lowest = power_db.filled(0).min(initial=-10)
+    image = ax.imshow(
+        power_db, vmin=lowest, vmax=0, aspect="auto", extent=extent, interpolation="nearest"
+    )
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="power, dB below full")
+    ax.locator_params(integer=True)
+    if len(users) <= _LABELLED_USERS:
+        labels = frame.labels
+        names = [_short(labels[user]) for user in users]
+        ax.set_yticks(range(len(users)), names, parse_math=False, usetex=False)
+    elif len(users) < frame.channel.present.sum():
+        ax.set_yticks([])
+    title = f"Frame of length {length:,} (lower bound {int(frame.lower_bound):,})"
+    ax.set(title=title, xlabel="slot", ylabel="user")
+    return ax
+
+
 def new_figure(columns: int) -> tuple[Any, Any]:
     """A figure and its axes, without pyplot and so without a screen."""
     figure = require("matplotlib.figure").Figure((6 * columns, 5.4), layout="constrained")
@@ -203,7 +236,12 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(stream, format=image_format(path), dpi=130)
 
 
-_PANELS = {"network": plot_network, "matrix": plot_matrix, "reliability": plot_reliability}
+_PANELS: dict[str, Any] = {
+    "network": plot_network,
+    "matrix": plot_matrix,
+    "reliability": plot_reliability,
+    "timetable": plot_timetable,
+}
 
 
 def save_overview(result: Scheme, path: str | os.PathLike[str]) -> None:

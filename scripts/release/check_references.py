@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from benchmarks.peers.cp_sat_coloring import most_colored
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
-_INPUTS = {"mask", "rank", "ranks", "gains_db", "snr_db", "target_db", "coloring_proved"}
+_INPUTS = {"mask", "rank", "ranks", "gains_db", "snr_db", "target_db", "coloring_proved", "demands"}
 _MARGINS_DB = range(5, 45, 5)
 Data = Mapping[str, np.ndarray]
 
@@ -105,6 +105,23 @@ def at_sinr(method: str) -> Callable[[Data, float], Found]:
     return find
 
 
+def frame_length(data: Data, seconds: float) -> Found:
+    snr, target = 10 ** ((data["gains_db"] + data["snr_db"]) / 10), 10 ** (data["target_db"] / 10)
+    channel = tim.Channel(snr, 0)
+    frame = tim.shortest_frame(channel, data["target_db"], data["demands"], time_limit=seconds)
+    power = frame.power.numpy()
+    signal = snr.diagonal(0, 1, 2)[:, None] * power
+    interference = power @ (snr * (1 - np.eye(channel.users))).transpose(0, 2, 1)
+    slots = ((signal >= target * (1 + interference) * (1 - 1e-9)) & (power <= 1)).sum(1)
+    lengths = np.where((slots >= data["demands"]).all(1), frame.length, np.inf)
+    return Found(-lengths, -frame.lower_bound.numpy(), sign=-1)
+
+
+def frame_bound(data: Data, seconds: float) -> Found:
+    found = frame_length(data, seconds)
+    return Found(-found.bound, -found.reached)
+
+
 # By the input that a file has, and then by the name of the answer.
 CHECKS: dict[str, dict[str, Callable[[Data, float], Found]]] = {
     "mask": {
@@ -115,6 +132,7 @@ CHECKS: dict[str, dict[str, Callable[[Data, float], Found]]] = {
         "coloring": coloring,
         "min_rank": min_rank,
     },
+    "demands": {"first_fit": frame_length, "best_known": frame_length, "lower_bound": frame_bound},
     "gains_db": {
         "thresholded": thresholded,
         "slots": at_sinr("slots"),
@@ -139,11 +157,13 @@ def check(path: Path, seconds: float) -> dict[str, dict[str, int] | None]:
     data = dict(np.load(path))
     if path.stem.startswith("planted"):  # its answer is that everyone fits
         data["everyone"] = np.full(len(data["mask"]), data["mask"].shape[-1])
+    answers = [name for name in data if name not in _INPUTS]
+    if "demands" in data:  # its gains are in another file
+        data = dict(np.load(path.with_stem(path.stem.replace("frame", "sinr")))) | data
     checks = next((checks for name, checks in CHECKS.items() if name in data), {})
     return {
         name: outcomes(data[name], checks[name](data, seconds)) if name in checks else None
-        for name in data
-        if name not in _INPUTS
+        for name in answers
     }
 
 

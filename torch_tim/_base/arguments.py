@@ -52,7 +52,7 @@ def decibels(name: str, value: Any) -> float:
 
 def chance(name: str, value: Any) -> float:
     if not 0 < finite(name, value) < 1:
-        raise ValueError(f"{name} must be between 0 and 1, got {value}")
+        raise ValueError(f"{name} must be strictly between 0 and 1, got {value}")
     return float(value)
 
 

@@ -19,6 +19,7 @@ LIMITS = {
     "users in a channel": 5_000,
     "samples in a channel": 1_000_000,
     "sampled gains": 2**27,
+    "slots in a frame": 10_000,
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,
     "cells in a sheet": 2**25,

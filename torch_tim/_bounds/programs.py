@@ -18,7 +18,7 @@ _TOLERANCE = 1e-6
 _INFEASIBLE = 2
 
 
-def _options(budget: Budget, **options: Any) -> dict[str, Any]:
+def highs_options(budget: Budget, **options: Any) -> dict[str, Any]:
     """On one thread, or each of ours would start a pool as large as half the machine."""
     # SciPy hands on options that it does not know, with a warning.
     warnings.filterwarnings("ignore", "Unrecognized options detected: .*'threads'")
@@ -37,7 +37,7 @@ def linear_bound(
     """
     matrix, scale = cuts.matrix(len(weights)), weights.max()
     found = scipy.optimize.linprog(
-        -weights / scale, matrix, cuts.capacity, bounds=(0, 1), options=_options(budget)
+        -weights / scale, matrix, cuts.capacity, bounds=(0, 1), options=highs_options(budget)
     )
     if not found.success:
         return None
@@ -68,7 +68,7 @@ def integer_bound(
         integrality=1,
         bounds=(0, 1),
         constraints=constraints,
-        options=_options(budget, mip_rel_gap=0, node_limit=min(nodes, 2**30)),
+        options=highs_options(budget, mip_rel_gap=0, node_limit=min(nodes, 2**30)),
     )
     if found.status == _INFEASIBLE and "infeasible" in found.message.lower():
         return -math.inf, None, 1

@@ -46,7 +46,8 @@ def _solve(arguments: Namespace) -> int:
     given = _given_options(arguments)
     problem = problem_meant(arguments.command, given)
     settings = _own_options(problem, given)
-    network, how_read, replay = read_network(arguments, problem.takes)
+    network, how_read, replay, in_files = read_network(arguments, problem.takes)
+    settings |= in_files
     check_outputs(arguments, network)
     with stray_output_to_stderr():
         result = problem.solve(
@@ -66,8 +67,11 @@ def _verify(arguments: Namespace) -> int:
     result = load_result(arguments.scheme)
     problem = problem_of(result)
     like = getattr(result, "channel", None)
-    network, how_read, replay = read_network(arguments, problem.takes, like)
-    checks = problem.report.recheck(result, network, _given_options(arguments) | {"replay": replay})
+    if problem.option("demands") is None:
+        del arguments.demands
+    network, how_read, replay, in_files = read_network(arguments, problem.takes, like)
+    settings = {**_given_options(arguments), **in_files, "replay": replay}
+    checks = problem.report.recheck(result, network, settings)
     if result.admitted.shape == network.present.shape and result.labels != network.labels:
         is_by_position = isinstance(order_in_result(result, network), slice)
         if is_by_position:

@@ -2,18 +2,20 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.atomic import check_writable
 from .._formats.load import read_channel, read_topology
 from .._formats.options import Options
+from .._formats.tables.flows import ANY_DEMANDS
 from .._networks import Network
 from .._networks.base_channel import moves
 from .._networks.channel import Channel
 from .._plots import image_format
 from .._problems.reporting import printable
-from .._results.saving import writer_for
+from .._results.saving import known_suffix
 
 _READING = ("users", "directed", "threshold_db", "margin_db", "variable", "layout", "encoding")
 _MEANING = ("transpose", "values", "missing", "combine", "stack_axis", "literal")
@@ -30,6 +32,7 @@ class Input(NamedTuple):
     network: Network
     how_read: str  # a line that waits until nothing more can be refused
     replay: Channel | None = None  # the repeats of a survey whose gains were taken as fixed
+    settings: Mapping[str, Any] = {}  # options whose values the files hold
 
 
 def _columns(given: list[str] | None) -> list[str | int]:
@@ -57,6 +60,14 @@ def _line(arguments: Namespace, size: str, notes: list[str]) -> str:
     return printable(f"read {arguments.file} as {size}: {'; '.join(notes)}")
 
 
+def _demand_column(arguments: Namespace) -> str | None:
+    """None where the command takes no demands, or has a number for them."""
+    given = getattr(arguments, "demands", 1)
+    if isinstance(given, str) and not arguments.flows:
+        raise ValueError(f"--demands {given} names a column, so it needs --flows")
+    return ANY_DEMANDS if given is None else given if isinstance(given, str) else None
+
+
 def _channel(arguments: Namespace, like: Channel | None) -> Input:
     snr_db = like.snr_db if like and arguments.snr_db is None else arguments.snr_db
     if snr_db is None:
@@ -73,9 +84,14 @@ def _channel(arguments: Namespace, like: Channel | None) -> Input:
     wants_repeats = has_target and not (samples or fading)
     options = _options(arguments, for_channel=True, samples=samples, wants_repeats=wants_repeats)
     path, flows = (_or_example(x, "channel") for x in (arguments.file, arguments.flows))
-    channel, notes, replay = read_channel(path, snr_db, flows, options, fading=fading)
+    column = _demand_column(arguments)
+    channel, notes, replay, demands = read_channel(
+        path, snr_db, flows, options, column, fading=fading
+    )
     size = f"gains among {channel.users:,} {'flows' if flows else 'users'}"
-    return Input(channel, _line(arguments, size, notes), replay)
+    return Input(
+        channel, _line(arguments, size, notes), replay, {"demands": demands} if demands else {}
+    )
 
 
 def _topology(arguments: Namespace) -> Input:
@@ -96,7 +112,7 @@ def read_network(arguments: Namespace, takes: str, like: Channel | None = None) 
 def check_outputs(arguments: Namespace, network: Network) -> None:
     inputs = filter(None, (arguments.file, getattr(arguments, "flows", None)))
     read = {os.path.realpath(path) for path in inputs}
-    for path, check_suffix in ((arguments.output, writer_for), (arguments.plot, image_format)):
+    for path, check_suffix in ((arguments.output, known_suffix), (arguments.plot, image_format)):
         if path is not None:
             check_suffix(path)
             if os.path.realpath(path) in read:

@@ -4,7 +4,7 @@ import argparse
 from typing import NoReturn
 
 from .. import __version__
-from .._problems.options import Option, switch
+from .._problems.options import DEMANDS, Option, switch
 from .._problems.table import PROBLEMS, Problem
 
 
@@ -118,6 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_gains(verify)
     add = verify.add_argument
     add("--streams", type=int, metavar="D", help="as given to min-rank (1)")
+    _add_option(verify, DEMANDS._replace(help="as given to shortest-frame"), False)
     add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
     add("--outage", type=float, metavar="P", help="by default the scheme's own")
     add("--json", action="store_true", help="print JSON")
@@ -132,8 +133,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--users", type=int, nargs="+", default=8, metavar="K", help="for generators (8)")
     add("--links", type=int, nargs="+", default=45, metavar="L", help="for random (45)")
     add("--methods", nargs="+", default="auto", help="such as auto or paper:check=residual,lam=0.1")
-    add("--snr-db", type=float, metavar="S", help="use the gains; methods: auto, slots, max-rate")
-    add("--target-db", type=float, metavar="T", help="the SINR for auto and slots")
+    add(
+        "--snr-db",
+        type=float,
+        metavar="S",
+        help="use the gains; methods: auto, slots, max-rate, max-min, shortest-frame",
+    )
+    add("--target-db", type=float, metavar="T", help="the SINR for those that need one")
     add(
         "--outage", type=float, metavar="P", help="with --fading, or files of repeated measurements"
     )

@@ -83,19 +83,22 @@ class ChannelReading(NamedTuple):
     channel: Channel
     notes: list[str]  # on how the files were understood
     replay: Channel | None  # if `wants_repeats`: the samples that were combined into the channel
+    demands: list[float] | None  # of the flows
 
 
 def read_channel(
-    path: Path, snr_db: Any, flows: Any, options: Options, **radios: Any
+    path: Path, snr_db: Any, flows: Any, options: Options, demands: str | None = None, **radios: Any
 ) -> ChannelReading:
-    """`radios` are keywords of `Channel`."""
+    """`demands` is as for `parse_flows`, and `radios` are keywords of `Channel`."""
+    slots = None
     with _blaming(path):
         parsed, notes = _read_values(path, options)
         nodes = node_labels(parsed)
         _check_users(len(nodes), options)
     if isinstance(flows, str | os.PathLike):  # a second file, which can be checked only now
         with _blaming(flows):
-            flows = parse_flows(open_text(Source(flows), options.encoding), nodes, notes)
+            text = open_text(Source(flows), options.encoding)
+            flows, slots = parse_flows(text, nodes, notes, demands)
     with _blaming(path):
         survey, replay = Survey(parsed, flows, options, notes), None
         if options.samples:
@@ -112,7 +115,7 @@ def read_channel(
         if options.wants_repeats and (repeats := survey.samples()) is not None:
             with contextlib.suppress(ValueError):  # only the channel itself may refuse the file
                 replay = survey.channel(repeats, True, snr_db, **radios)
-    return ChannelReading(channel, list(dict.fromkeys(notes)), replay)
+    return ChannelReading(channel, list(dict.fromkeys(notes)), replay, slots)
 
 
 def _tell(path: Path, found: list[str], notes: list[str] | None) -> None:
@@ -238,6 +241,6 @@ def load_channel(
         literal=literal,
     )
     radios = {"fading": fading, "power_db": power_db, "noise_db": noise_db}
-    channel, found, _ = read_channel(path, snr_db, flows, options, **radios)
+    channel, found, *_ = read_channel(path, snr_db, flows, options, None, **radios)
     _tell(path, found, notes)
     return channel

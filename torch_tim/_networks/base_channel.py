@@ -141,6 +141,11 @@ def sample_count(channel: BaseChannel) -> int:
     return 0 if channel.samples is None else channel.samples.shape[-3]
 
 
+def allowed_misses(outage: float, samples: int) -> int:
+    """`floor(outage * samples)` as the decimals read: 0.29 of 100 is 29, which floats miss."""
+    return min(math.floor(outage * samples * (1 + 1e-15)), samples - 1)
+
+
 def has_levels(channel: BaseChannel) -> bool:
     return channel._power_db is not None or channel._noise_db is not None
 
@@ -167,6 +172,17 @@ def with_users_of(channel: Kind, graph: Topology) -> Kind:
 
 def with_levels(channel: Kind, power_db: Tensor, noise_db: Tensor) -> Kind:
     return changed(channel, _power_db=power_db, _noise_db=noise_db)
+
+
+def restricted(channel: Kind, users: Any) -> Kind:
+    """The channel among the users with these numbers, without their labels and positions."""
+    users = torch.as_tensor(users, device=channel.device)
+
+    def pick(field: Tensor, axes: int) -> Tensor:
+        return field[(..., *(users[:, None], users)[2 - min(axes, 2) :])]
+
+    present = channel.present[..., users]
+    return changed(channel._mapped(pick), _users=Users(present.shape, channel.device, present))
 
 
 def frozen_copy(channel: Kind) -> Kind:

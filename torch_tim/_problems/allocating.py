@@ -86,4 +86,7 @@ def allocation(
 
     precoders, decoders = (tensor(x, request.rank) for x in (solution.precoders, solution.decoders))
     given = None if weights is None else tensor(weights)
+    if solution.upper_bound is not None:
+        bound = torch.from_numpy(solution.upper_bound).reshape(channel.batch_shape)
+        terms["upper_bound"] = bound.to(channel.device)
     return Allocation(channel, precoders, decoders, tensor(solution.power), given, method, **terms)

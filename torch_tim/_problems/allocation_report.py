@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import torch
+
 from .._networks.base_channel import moves, with_levels
 from .._networks.channel import Channel
-from .._results.allocation import Allocation
+from .._results import channel_check as check
+from .._results.allocation import MAX_MIN, Allocation
 from .._results.export import labels_of, members, summary
 from .._results.reliability import reliability
 from .allocating import checked_outage
@@ -14,6 +17,7 @@ from .reporting import (
     Recheck,
     Sketch,
     aligned,
+    bound_in_words,
     names,
     order_in_result,
     percent,
@@ -22,7 +26,7 @@ from .reporting import (
     replay_in_words,
 )
 
-_DRAWN_MARGIN_DB = 20
+DRAWN_MARGIN_DB = 20
 
 
 def _served(result: Allocation) -> list[dict[str, Any]]:
@@ -34,7 +38,7 @@ def _served(result: Allocation) -> list[dict[str, Any]]:
     return [dict(zip(("label", *columns), row, strict=True)) for row in rows]
 
 
-def _held(result: Allocation, settings: dict[str, Any]) -> float | None:
+def held_on_samples(result: Any, settings: dict[str, Any]) -> float | None:
     """How often the admitted users would have met their targets on the survey's own samples."""
     replay = settings.get("replay")
     if replay is None or result.target_db is None or not result.count:
@@ -45,7 +49,7 @@ def _held(result: Allocation, settings: dict[str, Any]) -> float | None:
 def summarize(result: Allocation, settings: dict[str, Any]) -> dict[str, Any]:
     facts = summary(result) | {"served": _served(result)}
     facts["unreachable"] = labels_of(result, result.unreachable)
-    if (held := _held(result, settings)) is not None:
+    if (held := held_on_samples(result, settings)) is not None:
         facts["held_on_samples"] = held
     return facts
 
@@ -65,9 +69,23 @@ def _table(served: list[dict[str, Any]]) -> list[str]:
     return lines
 
 
+def who_misses(result: Any) -> str:
+    """Why an allocation or a frame is not verified."""
+    if result.reliability is not None:
+        is_reliable = check.is_reliable(result.channel, result.reliability.numpy(), result.outage)
+        if (misses := result.admitted & ~torch.from_numpy(is_reliable)).any():
+            often = (
+                "" if result.outage is None else f" more than {100 * result.outage:g}% of the time"
+            )
+            return f"NO: the target is missed{often} by {names(result, misses)}"
+    return "NO: a power is out of range, or users in conflict share a channel use"
+
+
 def _verdict(result: Allocation) -> str:
     if not result.verified:
-        return "NO: a target, a power or a conflict fails"
+        if result.min_rate is not None and (is_short := result.rate < result.min_rate).any():
+            return f"NO: not all can have the least rate; short of it are {names(result, is_short)}"
+        return who_misses(result)
     if result.target_db is None:
         return "yes"
     return "yes: " + promise(result.channel, result.outage)
@@ -81,12 +99,16 @@ def describe(result: Allocation, settings: dict[str, Any]) -> str:
         "too weak alone": names(result, result.unreachable),
         "sum rate": f"{result.sum_rate:.2f} bit/s/Hz{expected}",
     }
+    if result.method == MAX_MIN and result.count:
+        lines["least SINR"] = f"{10 * result.objective.log10():.2f} dB"
+    if result.upper_bound is not None:
+        lines["upper bound"] = bound_in_words(result.upper_bound.item(), bool(result.optimal))
     if result.boost and result.rank > 1:
         lines["peak power"] = (
             f"0 dB is {result.rank} x P a symbol, or P on average; --no-boost keeps the peak to P"
         )
     lines["verified"] = _verdict(result)
-    if (held := _held(result, settings)) is not None:
+    if (held := held_on_samples(result, settings)) is not None:
         lines["on air"] = replay_in_words(held, settings["replay"])
     return "\n".join([heading.format(**summary(result)), *_table(_served(result)), *aligned(lines)])
 
@@ -101,6 +123,7 @@ def recheck(result: Allocation, channel: Channel, settings: dict[str, Any]) -> l
     if targets is not None and moves(channel):
         outage = checked_outage(settings.get("outage", result.outage), channel)
     terms: dict[str, Any] = {"gap_db": result.gap_db, "outage": outage, "boost": result.boost}
+    terms["min_rate"] = None if result.min_rate is None else result.min_rate[..., order]
     found = Allocation(
         channel, *vectors, result.power[..., order], None, result.method, targets, **terms
     )
@@ -111,6 +134,6 @@ def recheck(result: Allocation, channel: Channel, settings: dict[str, Any]) -> l
 
 
 def sketch(result: Allocation) -> Sketch:
-    links = result.channel.topology(margin_db=_DRAWN_MARGIN_DB)
+    links = result.channel.topology(margin_db=DRAWN_MARGIN_DB)
     panels = "network", "matrix" if result.outage is None else "reliability"
     return Sketch(links, result.power, cancels=False, panels=panels)

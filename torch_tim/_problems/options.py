@@ -9,6 +9,13 @@ def switch(text: str) -> bool:
     return text.lower() not in ("0", "0.0", "false")
 
 
+def number_or_heading(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 class Option(NamedTuple):
     name: str
     parse: Callable[[str], Any]  # from text
@@ -37,6 +44,13 @@ TARGET = Option("target_db", float, "the SINR that each user needs", "T", is_req
 OUTAGE = Option("outage", float, "the chance of missing it that each user may have", "P")
 BOOST = Option("boost", switch, "peak power is the limit: a symbol gets P, not rank x P")
 GAP = Option("gap_db", float, "to capacity (0)", "G")
+MIN_RATE = Option("min_rate", float, "that each user must have, in bit/s/Hz", "R")
+DEMANDS = Option(
+    "demands",
+    number_or_heading,
+    "slots for each user (1), or the column of --flows that holds them (demand)",
+    "N",
+)
 POWER_CONTROL = Option("power_control", switch, "full power or none")
 
 SEARCH = (

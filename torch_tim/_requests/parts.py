@@ -1,7 +1,5 @@
 """A batch after its reductions: the easy users, and the connected parts that remain."""
 
-import math
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +8,7 @@ from .._networks import edges_of
 from .._runtime.adjacency import Adjacency, adjacency, undirected
 from .reductions import set_aside, split_parts
 from .request import Request
-
-_ROUNDING = 1e-15  # of a weight: what a caller's scaling, and ours, may have cost it
-_MOST_STEPS = 10**6  # in one weight; finer steps would be lost in the rounding of a bound
+from .steps import common_step, rounded_down
 
 
 class Reduced:
@@ -61,22 +57,11 @@ class Part:
 
     @cached_property
     def step(self) -> float:
-        """The largest weight of which all are whole multiples, or 0 if there is none."""
-        ratios, divisions = self.weights / self.weights.min(), 1
-        while ratios.max() * divisions <= _MOST_STEPS:
-            multiples = ratios * divisions
-            strays = multiples[abs(multiples - multiples.round()) > _ROUNDING * multiples]
-            if not len(strays):
-                return float(self.weights.min()) / divisions
-            finer = Fraction(strays[0]).limit_denominator(_MOST_STEPS).denominator
-            if finer == 1:
-                break
-            divisions *= finer
-        return 0.0
+        return common_step(self.weights)
 
     def lower_bound_to(self, bound: float) -> None:
-        if self.step and 0 <= bound < self.bound:
-            bound = math.floor(bound / self.step * (1 + 1e-12) + 1e-9) * self.step
+        if 0 <= bound < self.bound:
+            bound = rounded_down(bound, self.step)
         self.bound = min(self.bound, bound)
 
     @property

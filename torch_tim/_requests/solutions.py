@@ -27,3 +27,15 @@ class ChannelSolution:
     precoders: np.ndarray  # (networks, K, rank)
     decoders: np.ndarray
     power: np.ndarray  # (networks, K)
+    upper_bound: np.ndarray | None = None  # on each network's weight
+
+    @classmethod
+    def in_one_use(cls, power: np.ndarray) -> "ChannelSolution":
+        on = (power > 0)[..., None].astype(float)
+        return cls(precoders=on, decoders=on.copy(), power=power)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameSolution:
+    power: np.ndarray  # (networks, slots, K)
+    lower_bound: np.ndarray

@@ -18,6 +18,8 @@ from .saving import save
 from .scheme import Fields, Scheme, describe
 
 MARKER = "torch_tim_allocation"
+MAX_MIN = "max-min"  # the method of `maximize_min_sinr`
+_ROUNDING = 1e-12  # a weight within this share of its bound meets it
 
 
 @public
@@ -34,15 +36,19 @@ class Allocation(Scheme):
         rate: `(..., K)`, `log2(1 + sinr / gap) / rank`, or its expectation where gains move.
         reliability: `(..., K)`, each user's chance of meeting its target; None without a target.
         count, weight, sum_rate: of the admitted users. `sum_rate` is not weighted.
-        objective: what was maximized: the weight, or the weighted sum rate.
+        objective: what was maximized: the weight, the weighted sum rate, or the least SINR.
+        upper_bound: proved, on the weight that `method` could admit; None without a target.
+        optimal: it is verified, and its weight meets that bound.
         unreachable: `(..., K)`, who would miss its target too often even alone at full power.
         verified: powers are in range, no pair in conflict shares a channel use, and each admitted
-            user meets its target, with a chance of `1 - outage` where gains move.
+            user meets its target, with a chance of `1 - outage` where gains move. Each rate is at
+            least its `min_rate`, if there is one.
     """
 
     _network_name = "channel"
     outage: float | None = None
     boost = True
+    min_rate: Tensor | None = None
 
     def __init__(
         self,
@@ -57,6 +63,8 @@ class Allocation(Scheme):
         *,
         outage: float | None = None,
         boost: bool = True,
+        min_rate: Tensor | None = None,
+        upper_bound: Tensor | None = None,
     ) -> None:
         self.channel, self.method, self.weights = channel, method, weights
         self.precoders, self.decoders, self.power = precoders, decoders, power
@@ -69,6 +77,30 @@ class Allocation(Scheme):
         else:
             rate = torch.log1p(self.sinr / gap)
         self.rate = rate / math.log(2) / self.rank
+        if min_rate is not None:
+            self.min_rate = min_rate
+            self.verified &= (self.rate >= min_rate * (1 - check.SHORTFALL)).all(-1)
+        self._set_bound(upper_bound)
+
+    def _set_bound(self, bound: Tensor | None) -> None:
+        """Without one, it is the weight of all who could be served alone."""
+        self.upper_bound: Any = None
+        if self.target_db is None:
+            return
+        if bound is None:
+            weights = 1.0 if self.weights is None else self.weights.clamp(min=0)
+            bound = ((self.channel.present & ~self.unreachable).double() * weights).sum(-1)
+        if self.weights is None:
+            self.upper_bound = (bound + 1e-6).long()
+        else:
+            is_met = (bound - self.weight).abs() <= _ROUNDING * bound
+            self.upper_bound = torch.where(is_met, self.weight, bound)
+
+    @property
+    def optimal(self) -> Tensor:
+        if self.upper_bound is None:
+            return torch.zeros_like(self.verified)
+        return self.verified & (self.weight >= self.upper_bound)
 
     def _verify(self) -> None:
         V, U, power = map(check.as_array, (self.precoders, self.decoders, self.power))
@@ -101,17 +133,20 @@ class Allocation(Scheme):
         summary = ["rank", "method", "count", "weight", "sum_rate", "snr_db", "gap_db", "verified"]
         per_user = ["power", "sinr", "rate"]
         stored = ["power", "gains", "snr_db", "weights", "method", "target_db", "gap_db"]
-        stored += ["admitted", "sinr", "rate", "verified"]
+        stored += ["admitted", "sinr", "rate", "verified", "upper_bound"]
+        if self.target_db is not None:
+            summary += ["upper_bound", "optimal"]
         if self.outage is not None:
             summary.append("outage")
             per_user.append("reliability")
         if not self.boost:
             summary.append("boost")
         # What version 1 can hold is written as that, so that release 0.2 can read it.
-        version = 1 if self.boost and not (moves(self.channel) or has_levels(self.channel)) else 2
+        is_plain = not (moves(self.channel) or has_levels(self.channel))
+        version = 1 if is_plain and self.boost and self.min_rate is None else 2
         if version == 2:
             stored += ["outage", "boost", "reliability", "channel.fading", "channel.samples"]
-            stored += ["channel.power_db", "channel.noise_db"]
+            stored += ["channel.power_db", "channel.noise_db", "min_rate"]
         return Fields(summary, per_user, stored, MARKER, version)
 
     @property
@@ -140,6 +175,9 @@ class Allocation(Scheme):
     def objective(self) -> Tensor:
         if self.target_db is not None:
             return self.weight
+        if self.method == MAX_MIN:
+            least = torch.where(self.admitted, self.sinr, math.inf)
+            return torch.nn.functional.pad(least, (0, 1), value=math.inf).amin(-1).nan_to_num(0, 0)
         if self.weights is None:
             return self.sum_rate
         return torch.where(self.admitted, self.weights * self.rate, 0).sum(-1)
@@ -148,10 +186,8 @@ class Allocation(Scheme):
     def unreachable(self) -> Tensor:
         if self.target_db is None:
             return self.channel.present & (self.gains.diagonal(0, -2, -1) <= 0)
-        alone = check.passed_alone(self.channel, self._energy)
-        chance = check.chance(self.channel, alone, self._targets)
-        return self.channel.present & ~self._tensor(
-            check.is_reliable(self.channel, chance, self.outage)
+        return self._tensor(
+            check.is_unreachable(self.channel, self._energy, self._targets, self.outage)
         )
 
     @property
@@ -169,6 +205,8 @@ class Allocation(Scheme):
         vars(self).update(state)
         if vars(self).pop("topology", None) is not None:  # version 0.2, which had no reliability
             self._verify()
+        if "upper_bound" not in state:
+            self._set_bound(None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""

@@ -1,12 +1,10 @@
 """The one test of a schedule on a channel. It uses nothing but the gains, vectors and powers."""
 
-import math
-
 import numpy as np
 from torch import Tensor
 
 from .._networks import edges_of
-from .._networks.base_channel import conflict_graph
+from .._networks.base_channel import allowed_misses, conflict_graph
 from .._networks.channel import Channel
 
 SHORTFALL = 1e-12  # the share of a target that rounding may cost
@@ -28,7 +26,7 @@ def passed(
     return (decoders @ np.swapaxes(precoders, -1, -2)) ** 2 * sent[..., None, :] / noise[..., None]
 
 
-def passed_alone(channel: Channel, energy: float) -> np.ndarray:
+def _passed_alone(channel: Channel, energy: float) -> np.ndarray:
     """As `passed`, if each user had a channel use to itself."""
     ones = np.ones((channel.users, 1))
     return passed(channel, ones, ones, np.array(energy)) * np.eye(channel.users)
@@ -66,8 +64,16 @@ def chance(channel: Channel, passed: np.ndarray, targets: np.ndarray) -> np.ndar
 def is_reliable(channel: Channel, chance: np.ndarray, outage: float | None) -> np.ndarray:
     if channel.samples is not None and outage is not None:
         count = channel.samples.shape[-3]
-        return np.rint((1 - chance) * count) <= math.floor(outage * count)
+        return np.rint((1 - chance) * count) <= allowed_misses(outage, count)
     return chance >= 1 - (outage or 0)
+
+
+def is_unreachable(
+    channel: Channel, energy: float, targets: np.ndarray, outage: float | None
+) -> np.ndarray:
+    """`(..., K)`: it would miss its target too often even alone, at full power."""
+    alone = chance(channel, _passed_alone(channel, energy), targets)
+    return channel.present.cpu().numpy() & ~is_reliable(channel, alone, outage)
 
 
 def is_sound(

@@ -9,7 +9,7 @@ import scipy.io
 import torch
 
 from .._base.tables import csv_bytes
-from .._networks import users_of
+from .._networks import Topology, users_of
 from .scheme import Scheme, network_of
 
 
@@ -41,7 +41,7 @@ def summary(result: Scheme) -> dict[str, Any]:
     """One network's result, without the vectors."""
     topology = result._link_graph()
     fields = {"users": topology.present.sum(), "links": topology.links, **_verdicts(result)}
-    if "sum_rate" in fields:  # an allocation's topology holds its conflicts, each way
+    if not isinstance(network_of(result), Topology):  # a channel's links are conflicts, each way
         fields["conflicts"] = fields.pop("links") // 2
     fields = {k: v.item() if isinstance(v, torch.Tensor) else v for k, v in fields.items()}
     return fields | {"admitted": labels_of(result, result.admitted)}
@@ -75,7 +75,7 @@ def write_csv(result: Scheme, stream: BinaryIO) -> None:
     stream.write(csv_bytes(header, rows()))
 
 
-def write_mat(result: Scheme, stream: BinaryIO) -> None:
+def write_mat(result: Scheme, stream: BinaryIO, *more: str) -> None:
     axes = len(network_of(result).batch_shape)
 
     def batch_last(array: np.ndarray) -> np.ndarray:
@@ -83,7 +83,7 @@ def write_mat(result: Scheme, stream: BinaryIO) -> None:
             array = array.astype(float)
         return np.moveaxis(array, range(axes), range(-axes, 0))
 
-    names = ("admitted", *result._written.per_user, "precoders", "decoders")
+    names = ("admitted", *result._written.per_user, *result._written.vectors, *more)
     verdicts = {k: float(v) if isinstance(v, int) else v for k, v in _verdicts(result).items()}
     fields = {"version": 1.0, **verdicts} | {name: getattr(result, name) for name in names}
     fields = {

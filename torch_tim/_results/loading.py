@@ -15,6 +15,8 @@ from .._networks.base_channel import with_users_of
 from .._networks.channel import Channel
 from .allocation import MARKER as _ALLOCATION
 from .allocation import Allocation
+from .frame import MARKER as _FRAME
+from .frame import Frame
 from .results import Admission, MinRank
 from .storage import stored_field, stored_topology
 
@@ -38,6 +40,24 @@ def _channel(archive: Archive, graph: Topology) -> Channel:
     return with_users_of(channel, graph)
 
 
+def _outage(archive: Archive) -> float | None:
+    outage = _optional(archive, "outage")
+    return None if outage is None else arguments.chance("outage", outage)
+
+
+def _frame(archive: Archive) -> Frame:
+    channel = _channel(archive, stored_topology(archive, _FRAME))
+    batch, slots = tuple(channel.batch_shape), archive.header("power")[0][-2]
+    power = stored_field(archive, "power", (*batch, slots, channel.users))
+    demands, targets = (
+        stored_field(archive, x, (*batch, channel.users)) for x in ("demands", "target_db")
+    )
+    lower = stored_field(archive, "lower_bound", batch)
+    if lower is None:
+        raise ValueError("it lacks its lower_bound")
+    return Frame(channel, power, demands, targets, _outage(archive), lower)
+
+
 def _allocation(archive: Archive) -> Allocation:
     channel = _channel(archive, stored_topology(archive, _ALLOCATION, newest=2))
     shape, rank = tuple(channel.present.shape), archive.header("precoders")[0][-1]
@@ -48,10 +68,11 @@ def _allocation(archive: Archive) -> Allocation:
         stored_field(archive, x, shape) for x in ("power", "weights", "target_db")
     )
     method, gap_db = str(archive["method"]), float(archive["gap_db"])
-    outage, boost = _optional(archive, "outage"), bool(_optional(archive, "boost", True))
     terms: dict[str, Any] = {
-        "outage": None if outage is None else arguments.chance("outage", outage),
-        "boost": boost,
+        "outage": _outage(archive),
+        "boost": bool(_optional(archive, "boost", True)),
+        "min_rate": stored_field(archive, "min_rate", shape),
+        "upper_bound": stored_field(archive, "upper_bound", shape[:-1]),
     }
     return Allocation(
         channel, precoders, decoders, power, weights, method, targets, gap_db, **terms
@@ -67,6 +88,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
             archive = Archive(io.BytesIO(data))
             if _ALLOCATION in archive.names:
                 return _allocation(archive)
+            if _FRAME in archive.names:
+                return _frame(archive)
             topology = stored_topology(archive)
             batch, min_gain = tuple(topology.batch_shape), float(archive["min_gain"])
             precoders, decoders = (torch.from_numpy(archive[k]) for k in ("precoders", "decoders"))

@@ -45,12 +45,13 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     Rayleigh fading, a share of the samples where there are those, and 0 or 1 on fixed gains.
 
     Args:
-        result: an `Allocation`; or an `Admission` or a `MinRank`, which send at full power.
+        result: an `Allocation`; a `Frame`, in which each user's worst slot counts; or an
+            `Admission` or a `MinRank`, which send at full power.
         channel: any `Channel` of the same users. If both have the same labels, those say who is
             who, and the answer is in the result's order. Batch axes broadcast.
         target_db: one number or `(..., K)`. By default it is the result's own.
     """
-    check_scheme(result)
+    check_scheme(result, needs_vectors=False)
     channel, own = as_channel(channel), network_of(result)
     if channel.users != own.users:
         raise ValueError(f"the result has {own.users} users, and the channel {channel.users}")
@@ -71,8 +72,6 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     if order is None:
         _check_same_users(own, channel)
         order = list(range(own.users))
-    V, U = (check.as_array(x)[..., order, :] for x in (result.precoders, result.decoders))
-    energy = check.as_array(result._energies())[..., order]
     targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))[..., order]
-    chance = check.chance(channel, check.passed(channel, V, U, energy), targets)
+    chance = result._chances(channel, order, targets)
     return torch.as_tensor(chance[..., np.argsort(order)], device=exact_device(own.device))

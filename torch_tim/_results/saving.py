@@ -12,14 +12,15 @@ from .storage import write_npz
 _WRITERS = {".npz": write_npz, ".mat": write_mat, ".csv": write_csv, ".json": write_json}
 
 
-def writer_for(path: str | os.PathLike[str]) -> Any:
+def known_suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower() or ".npz"
     if suffix not in _WRITERS:
         raise ValueError(f"cannot save as {suffix!r}; use one of {', '.join(_WRITERS)}")
-    return _WRITERS[suffix]
+    return suffix
 
 
-def save(result: Scheme, path: str | os.PathLike[str]) -> None:
-    write = writer_for(path)
+def save(result: Scheme, path: str | os.PathLike[str], own: dict[str, Any] | None = None) -> None:
+    """`own` are the result's own writers, by suffix."""
+    write = (_WRITERS | (own or {}))[known_suffix(path)]
     with atomic_write(path) as stream:
         write(result.to("cpu"), stream)

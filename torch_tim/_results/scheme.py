@@ -9,6 +9,8 @@ import torch
 from torch import Tensor
 
 from .._networks import Network, Topology, member_numbers, take
+from .._networks.channel import Channel
+from . import channel_check as check
 
 
 class Fields(NamedTuple):
@@ -19,10 +21,11 @@ class Fields(NamedTuple):
     stored: Sequence[str]  # in the `.npz`
     marker: str = "torch_tim_result"  # the array there that holds the version
     version: int = 1
+    vectors: Sequence[str] = ("precoders", "decoders")
 
 
 class Scheme:
-    """Vectors for a network's users. It indexes like a batch, moves with `to`, and pickles."""
+    """What a network's users send. It indexes like a batch, moves with `to`, and pickles."""
 
     _network_name: ClassVar[str]  # of the attribute that holds the network
     precoders: Tensor
@@ -47,6 +50,12 @@ class Scheme:
         """`(..., K)`: of each user's symbol, in units of P."""
         rank = torch.as_tensor(self.rank, device=self.admitted.device)
         return self.admitted * rank.unsqueeze(-1).double()
+
+    def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
+        """Of meeting these targets on a channel whose users are ours in this order."""
+        V, U = (check.as_array(x)[..., order, :] for x in (self.precoders, self.decoders))
+        energy = check.as_array(self._energies())[..., order]
+        return check.chance(channel, check.passed(channel, V, U, energy), targets)
 
     def _link_graph(self) -> Topology:
         """The users, with the links that are stored with them."""
@@ -86,8 +95,8 @@ def describe(result: Scheme, *names: str) -> str:
     return f"{type(result).__name__}({network_of(result)}, {fields})"
 
 
-def check_scheme(result: Any) -> None:
-    if not isinstance(result, Scheme):
+def check_scheme(result: Any, needs_vectors: bool = True) -> None:
+    if not isinstance(result, Scheme) or (needs_vectors and not result._written.vectors):
         raise TypeError(
             f"expected an Admission, a MinRank or an Allocation, got {type(result).__name__}"
         )

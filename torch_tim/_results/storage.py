@@ -31,7 +31,7 @@ def write_npz(result: Scheme, stream: BinaryIO) -> None:
     if users.labels is not None:
         text = json.dumps(plain(list(users.labels.flat)))
         fields["labels"] = np.frombuffer(text.encode(), np.uint8)
-    names = ("precoders", "decoders", *result._written.stored)
+    names = (*result._written.vectors, *result._written.stored)
     fields |= {name.rpartition(".")[2]: attrgetter(name)(result) for name in names}
     np.savez(stream, **{name: value for name, value in fields.items() if value is not None})
 

@@ -240,3 +240,11 @@ def test_too_few_samples_get_a_warning():
 def test_a_bad_outage_is_named(fading, outage, named):
     with pytest.raises(ValueError, match=named):
         tim.admit_at_sinr(tim.Channel(np.eye(2), 20, fading=fading), 1, 10, outage=outage)
+
+
+def test_the_allowed_misses_are_those_of_the_decimal_outage():
+    samples = torch.ones(100, 1, 1)
+    samples[:29] = 0
+    channel = tim.Channel.from_samples(samples, 30)
+    found = [tim.admit_at_sinr(channel, 1, 10, outage=x) for x in (0.29, 0.2899)]
+    assert [x.count for x in found] == [1, 0] and all(x.verified for x in found)

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from ..._base.budget import Budget
+from ..._networks.base_channel import allowed_misses
 from ..._requests.channel_request import ChannelRequest
-from .kernels.outage import RAYLEIGH, MovingNeeds, mark_slots, widest_margins
+from .kernels.outage import RAYLEIGH, MovingNeeds, fill_slots, mark_slots, widest_margins
 from .kernels.outage_search import Search, anneal_under_outage, thin_out
-from .kernels.slot_search import best_slots
-from .network import Network
-from .slots import EXACT_USERS, assign_slots, temperatures
+from .kernels.slot import Needs
+from .network import EXACT_USERS, LENIENCE, Network, scaled
+from .slots import assign_slots, slots_from_subsets, temperatures
 
 _NEVER = 1e30  # the power needed in a sample in which a user's own signal is not heard
 _STAND_IN_TIME = 0.3  # of a time limit
@@ -24,6 +25,7 @@ _WORK_A_USER = 1e6  # of the annealing at effort 1, in updates of one user's nee
 _MOST_WORK = 4e7  # about two seconds over `_USUAL_SAMPLES`
 _USUAL_SAMPLES = 200  # with more, the work falls as their root, so that time grows as that root
 _SECONDS_A_USER = 0.05  # roughly
+_TRUE_FILL_USERS = 200  # above this the true test of a slot is too slow beside the stand-in
 _VERDICTS = 2**18  # that are remembered; a power of 2
 
 
@@ -47,7 +49,7 @@ class MovingNetwork(Network):
             misses, stand_in = RAYLEIGH, request.snr[index].copy()
             np.fill_diagonal(stand_in, stand_in.diagonal() * exponent)
         else:
-            misses = math.floor(request.outage * samples)
+            misses = allowed_misses(request.outage, samples)
             at = samples - 1 - misses
             alone = np.partition(floor, at)[:, at]
             stand_in = np.array([np.partition(row, at)[:, at] for row in demand]) / alone[:, None]
@@ -58,6 +60,42 @@ class MovingNetwork(Network):
         self.moving = MovingNeeds(
             demand, floor, self.floor, self.conflicts, misses, exponent, self.power_control
         )
+        self.has_sure_needs = misses == RAYLEIGH
+
+    @property
+    def lenient_needs(self) -> Needs:
+        if self.moving.misses == RAYLEIGH:
+            # The log of 1 + a sum is at most the sum of the logs, so this margin is necessary.
+            exponent = self.moving.exponent
+            return scaled(self.needs, LENIENCE * exponent / math.expm1(exponent))
+        # Over samples, quantiles do not add up. Each still holds alone, which sets pairs apart.
+        needs = scaled(self.needs, LENIENCE)
+        pushed = needs.demand * (needs.floor if self.power_control else 1)
+        apart = (pushed > 1) | (pushed.T > 1) | (needs.demand * needs.demand.T > 1)
+        return needs._replace(demand=np.zeros_like(pushed), conflicts=apart | needs.conflicts)
+
+    def subsets(self, in_doubt: bool, budget: Budget) -> np.ndarray:
+        shares_a_slot = np.zeros(1 << len(self.users), bool)
+        mark_slots(self.moving, in_doubt, shares_a_slot, budget.stop)
+        return shares_a_slot
+
+    def fill(self, orders: np.ndarray) -> np.ndarray:
+        if self.has_sure_needs and len(self.users) > _TRUE_FILL_USERS:
+            return super().fill(orders)
+        filled = np.zeros((len(orders), len(self.users)), bool)
+        fill_slots(self.moving, np.ascontiguousarray(orders), filled)
+        return filled
+
+    def slot_powers(self, members: np.ndarray, budget: Budget) -> np.ndarray | None:
+        powers = np.zeros(len(self.users))
+        short = widest_margins(self.moving, members, powers, budget.stop)
+        return powers[members] if short < 0 else None
+
+
+def network_at(request: ChannelRequest, index: int, targets: np.ndarray) -> Network:
+    if request.outage is None:
+        return Network(request, index, request.snr[index], targets)
+    return MovingNetwork(request, index, targets)
 
 
 def _search(network: MovingNetwork, rank: int) -> Search:
@@ -88,12 +126,9 @@ def _anneal(search: Search, best: np.ndarray, state: np.ndarray, budget: Budget)
 def assign_reliable_slots(network: MovingNetwork, state: np.ndarray, budget: Budget) -> np.ndarray:
     """Each user's slot, or -1."""
     users = len(network.users)
-    best, rank = np.full(users, -1), min(network.rank, users)
+    rank = min(network.rank, users)
     if users <= EXACT_USERS:
-        shares_a_slot = np.zeros(1 << users, bool)
-        mark_slots(network.moving, shares_a_slot, budget.stop)
-        best_slots(shares_a_slot, network.weights, rank, best)
-        return best
+        return slots_from_subsets(network, False, budget)
     is_sampled = network.moving.misses != RAYLEIGH
     with budget.share(time=_STAND_IN_TIME, progress=_STAND_IN_TIME) as share:
         best = assign_slots(network, state, share.scaled(_STAND_IN_EFFORT if is_sampled else 1))

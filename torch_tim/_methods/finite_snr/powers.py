@@ -18,8 +18,8 @@ def _needs(
     return floor[:, None] * received, floor
 
 
-def _solve(demand: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """In units of `floor`, and with a few plain updates after: powers span many decades."""
+def powers_for(demand: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Solve `p = floor + demand @ p`, in units of `floor` as powers span many decades."""
     system = np.eye(len(floor)) - demand * floor / floor[:, None]
     try:
         power = floor * np.linalg.solve(system, np.ones(len(floor)))
@@ -48,14 +48,14 @@ def least_powers(
     demand, floor = _needs(snr, targets, vectors)
     if not power_control:
         return np.ones(len(floor)) if (floor + demand.sum(1) <= FULL).all() else None
-    power = _solve(demand, floor)
+    power = powers_for(demand, floor)
     are_slots = np.count_nonzero(vectors[0]) == len(floor)
     for _ in range(0 if are_slots else _MOST_ROUNDS):
         if not ((power > 0) & (power <= FULL)).all():
             return None
         trial = np.stack([vectors[0], mmse_decoders(snr, vectors[0], power)])
         needs = _needs(snr, targets, trial)
-        lower = _solve(*needs)
+        lower = powers_for(*needs)
         if not ((lower > 0) & (lower <= power * (1 + _MARGIN))).all():
             break
         settled = (lower > power * (1 - _MARGIN)).all()
@@ -63,7 +63,7 @@ def least_powers(
         if settled:
             break
     for margin in (1 + _MARGIN, 1.0):
-        power = np.minimum(_solve(margin * demand, margin * floor), 1)
+        power = np.minimum(powers_for(margin * demand, margin * floor), 1)
         if (power > 0).all() and (floor + demand @ power <= power * FULL).all():
             return power
     return None

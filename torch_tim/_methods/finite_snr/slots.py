@@ -6,10 +6,8 @@ import numpy as np
 
 from ..._base.budget import Budget
 from .kernels.slot import Needs
-from .kernels.slot_search import anneal_slots, best_slots, mark_slots
-from .network import Network
-
-EXACT_USERS = 12  # up to here slots are found from all subsets, at a cost of 3**users
+from .kernels.slot_search import anneal_slots, best_slots
+from .network import EXACT_USERS, Network
 
 _SWEEPS = 20_000  # at effort 1; more admit more, with falling returns
 _SWEEPS_TIMES_USERS = 1e6  # a sweep costs the cube of the users, so larger networks get fewer
@@ -36,14 +34,21 @@ def _anneal(needs: Needs, rank: int, best: np.ndarray, state: np.ndarray, budget
     anneal_slots(needs, rank, best.copy(), best, 0.0, 4 * rank, state, budget.stop)
 
 
+def slots_from_subsets(network: Network, in_doubt: bool, budget: Budget) -> np.ndarray:
+    """The heaviest choice of all, as each user's slot or -1."""
+    best = np.full(len(network.users), -1)
+    best_slots(
+        network.subsets(in_doubt, budget), network.weights, min(network.rank, len(best)), best
+    )
+    return best
+
+
 def assign_slots(network: Network, state: np.ndarray, budget: Budget) -> np.ndarray:
     """Each user's slot, or -1."""
     users, needs = len(network.users), network.needs
     best, rank = np.full(users, -1), min(network.rank, users)
     if users <= EXACT_USERS:
-        shares_a_slot = np.zeros(1 << users, bool)
-        mark_slots(needs, shares_a_slot)
-        best_slots(shares_a_slot, network.weights, rank, best)
+        best = slots_from_subsets(network, False, budget)
     elif rank == users:
         best = np.arange(users)
     else:

@@ -70,6 +70,4 @@ def sum_rate_powers(request: ChannelRequest, gap: float, budget: Budget) -> Chan
         budget.in_chunks(lambda *span: solve(slice(*span), kicks, budget.stop), networks, seconds)
     if users:
         _improve(request, weights, gap, powers, budget.unstoppable() if budget.timed else budget)
-    power = _at_full_scale(powers)
-    on = (power > 0)[..., None].astype(float)
-    return ChannelSolution(precoders=on, decoders=on.copy(), power=power)
+    return ChannelSolution.in_one_use(_at_full_scale(powers))

@@ -41,7 +41,8 @@ def admit_at_sinr(
         channel: a `Channel`. Leading axes are batch axes.
         target_db: one number, or `(..., K)` with one a user.
         method: "slots" gives each user one channel use. "auto" starts there and frees the
-            precoders, unless users are in conflict or the gains are samples.
+            precoders, unless users are in conflict or the gains are samples. The result's
+            `upper_bound` is for the method asked for, so above rank 1 only "slots" has a tight one.
         weights: `(..., K)`. Users whose weight is not positive are left out.
         outage: the chance of missing the target that each admitted user may have. A channel with
             fading or samples needs it, and a fixed one refuses it. Over S samples, a user may miss

@@ -51,6 +51,7 @@ class Trial(NamedTuple):
     load: np.ndarray  # (places, samples): the power that each needs in each sample
     excess: np.ndarray  # (samples,): scratch space
     work: np.ndarray  # one count
+    is_certain: np.ndarray  # one flag: the last test did not run out of rounds
 
 
 @allocating
@@ -63,6 +64,7 @@ def new_trial(needs: MovingNeeds) -> Trial:
         np.zeros((users, samples)),
         np.zeros(samples + 1),
         np.zeros(1, np.int64),
+        np.zeros(1, np.bool_),
     )
     for place in range(users):
         trial.margin[place] = 1.0
@@ -157,6 +159,7 @@ def _start(needs: MovingNeeds, trial: Trial, size: int, powers: np.ndarray) -> N
 @inner
 def _settle(needs: MovingNeeds, trial: Trial, size: int, overshoot: float) -> int:
     """Raise powers until all have enough. Return -1 then, or else the place of one that cannot."""
+    trial.is_certain[0] = True
     raised = -1
     for _ in range(_EXACT_ROUNDS if overshoot < ROUGH else _ROUGH_ROUNDS):
         raised = -1
@@ -172,7 +175,8 @@ def _settle(needs: MovingNeeds, trial: Trial, size: int, overshoot: float) -> in
                     return place
                 _set_power(needs, trial, size, place, min(need * overshoot, 1.0))
         if raised < 0:
-            break
+            return raised
+    trial.is_certain[0] = False
     return raised
 
 
@@ -184,9 +188,16 @@ def misfit(needs: MovingNeeds, trial: Trial, size: int, overshoot: float) -> int
 
 
 @kernel
-def mark_slots(needs: MovingNeeds, shares_a_slot: np.ndarray, stop: np.ndarray) -> None:
-    """Write for each subset of the users, as a bit mask, whether it fits in one slot."""
+def mark_slots(
+    needs: MovingNeeds, in_doubt: bool, shares_a_slot: np.ndarray, stop: np.ndarray
+) -> None:
+    """Write for each subset of the users, as a bit mask, whether it fits in one slot.
+
+    Where that is in doubt, the answer is `in_doubt`. So if that is True, each no is a proof.
+    """
     trial = new_trial(needs)
+    for place in range(len(trial.margin) * in_doubt):
+        trial.margin[place] = EXACT**-2  # more than undoes the overshoot
     shares_a_slot[0] = True
     for members in range(1, len(shares_a_slot)):
         size, rest, may_fit = 0, members, True
@@ -195,8 +206,30 @@ def mark_slots(needs: MovingNeeds, shares_a_slot: np.ndarray, stop: np.ndarray) 
             may_fit &= shares_a_slot[members ^ 1 << user]
             may_fit &= not needs.conflicts[user, trial.members[0]]
             size, rest = size + 1, rest & (rest - 1)
-        if may_fit and (size == 1 or not is_set(stop)):
-            shares_a_slot[members] = misfit(needs, trial, size, EXACT) < 0
+        if may_fit and size > 1 and is_set(stop):
+            shares_a_slot[members] = in_doubt
+        elif may_fit:
+            fits = misfit(needs, trial, size, EXACT) < 0
+            shares_a_slot[members] = fits if trial.is_certain[0] else in_doubt
+
+
+@kernel
+def fill_slots(needs: MovingNeeds, orders: np.ndarray, filled: np.ndarray) -> None:
+    """For each row of `orders`, let its users into an empty slot in turn, wherever they fit."""
+    trial, powers = new_trial(needs), np.zeros(len(needs.alone))
+    for row in range(len(orders)):
+        size = 0
+        for user in orders[row]:
+            may_fit, trial.members[size], powers[user] = True, user, needs.alone[user]
+            for member in trial.members[:size]:
+                may_fit &= not needs.conflicts[user, member]
+            if not may_fit:
+                continue
+            _start(needs, trial, size + 1, powers)
+            if _settle(needs, trial, size + 1, ROUGH) < 0:
+                filled[row, user], size = True, size + 1
+                for place in range(size):
+                    powers[trial.members[place]] = trial.power[place]
 
 
 @kernel

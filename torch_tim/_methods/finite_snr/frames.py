@@ -1,0 +1,199 @@
+"""The fewest slots that give each user its demand. A frame has a row of users for each slot."""
+
+import numpy as np
+
+from ..._base.budget import Budget
+from ..._base.limits import within_limit
+from ..._requests.channel_request import ChannelRequest
+from ..._requests.solutions import FrameSolution
+from .frame_bounds import bound_by_prices, heavy_clique
+from .kernels.frame_search import complete_frame
+from .network import Network
+from .outage import network_at
+from .pricing import PRICED_USERS, Pricing, largest_sets
+from .small_frames import cover, is_too_short
+
+# At effort 1. A unit of work takes a few nanoseconds.
+_FIRST_WORK = 2e4  # for each user, of the local search before there is a good bound
+_SEARCH_WORK = 1e6  # for each user, in all the rounds after
+_MOST_WORK = 3e8
+_PRICING_WORK = 3e8
+_PRICING_TIME = 0.6  # of a time limit
+_ROUNDS = 8
+_REFITS = 3  # in a round
+_MOST_INVERSES = 5e7  # entries; above this the local search would take too much memory
+_CROWD = 48  # users of a large network whose own frame bounds that of all
+
+
+def _trimmed(frame: np.ndarray, demands: np.ndarray) -> np.ndarray:
+    """Without the slots that a user has beyond its demand."""
+    frame = frame & (frame.cumsum(0) <= demands)
+    return frame[frame.any(1)]
+
+
+def _first_fit(network: Network, demands: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Fill a slot with users in this order, and repeat it for as long as all of them need it."""
+    left, parts = demands.copy(), [np.zeros((0, len(demands)), bool)]
+    while left.any():
+        waiting = order[left[order] > 0]
+        slot = network.fill(waiting[None])
+        slot[0, waiting[0]] |= not slot.any()  # rounding may refuse a user on the very edge
+        parts.append(np.repeat(slot, left[slot[0]].min(), 0))
+        left -= parts[-1].sum(0)
+    within_limit("slots in a frame", sum(map(len, parts)))
+    return np.vstack(parts)
+
+
+def _refit(network: Network, frame: np.ndarray, demands: np.ndarray, budget: Budget) -> np.ndarray:
+    """Fill each slot up with users from the last ones, which may empty some (Culberson, 1992)."""
+    left, slots = demands.copy(), []
+    order = np.argsort(frame[::-1].argmax(0), kind="stable")
+    for old in frame:
+        if budget.spent:
+            return frame
+        kept, others = np.flatnonzero(old & (left > 0)), order[~old[order] & (left[order] > 0)]
+        if len(kept):
+            slot = network.fill(np.concatenate([kept, others])[None])[0]
+            slots.append(slot if slot[kept].all() else old & (left > 0))
+            left -= slots[-1]
+    return np.array(slots)
+
+
+class _Search:
+    """One network's best frame so far, with the powers of its slots, and a lower bound."""
+
+    def __init__(
+        self, network: Network, demands: np.ndarray, rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self.network, self.demands, self.rng = network, demands, rng
+        self.state = rng.integers(2**63, size=1, dtype=np.uint64)
+        work = np.inf if budget.timed else _PRICING_WORK * budget.effort
+        self.pricing = Pricing(network, work, budget)
+        self.clique = heavy_clique(self.pricing.apart, demands)
+        self.lower = max(int(demands[self.clique].sum()), int(demands.max()))
+        within_limit("slots in a frame", self.lower)
+        hardest = np.argsort(-(demands + self.pricing.apart @ demands), kind="stable")
+        self.frame = _first_fit(network, demands, hardest)
+        self.shares: np.ndarray | None = None
+
+    @property
+    def is_proved(self) -> bool:
+        return len(self.frame) <= self.lower
+
+    def offer(self, frame: np.ndarray | None) -> None:
+        if frame is not None and len(frame := _trimmed(frame, self.demands)) <= len(self.frame):
+            self.frame = frame
+
+    def solve_from_subsets(self, budget: Budget) -> None:
+        sets = largest_sets(self.network.subsets(False, budget), len(self.demands))
+        self.offer(cover(sets, self.demands, budget))
+        self.bound(budget)
+        length = len(self.frame)
+        if not self.is_proved and is_too_short(self.pricing.sets, self.demands, length - 1, budget):
+            self.lower = length
+
+    def _without_a_slot(self, frame: np.ndarray) -> np.ndarray:
+        return np.delete(frame, (frame.sum(1) + 2 * self.rng.random(len(frame))).argmin(), 0)
+
+    def _completed(self, start: np.ndarray, work: float, budget: Budget) -> bool:
+        start = start & (start.cumsum(0) <= self.demands)
+        short = self.demands - start.sum(0)
+        is_complete = complete_frame(
+            self.network.needs, start, short, work, self.state, budget.stop
+        )
+        if is_complete:
+            self.offer(start)
+        return is_complete
+
+    def shorten(self, work: float, budget: Budget) -> None:
+        """Take off a slot at a time, until the local search fails with this much work a user."""
+        users = len(self.demands)
+        work = budget.effort * min(work * users, _MOST_WORK * work / _SEARCH_WORK)
+        if self.network.has_sure_needs and len(self.frame) * users**2 <= _MOST_INVERSES:
+            while not self.is_proved and self._completed(
+                self._without_a_slot(self.frame), work, budget
+            ):
+                pass
+        for _ in range(0 if self.is_proved else _REFITS):
+            shuffled = self.rng.permutation(self.frame)
+            self.offer(_refit(self.network, shuffled, self.demands, budget))
+
+    def bound(self, budget: Budget) -> None:
+        """On a large network, only the users around its heaviest clique count."""
+        demands, pricing = self.demands, self.pricing
+        if len(demands) > PRICED_USERS:
+            closeness = pricing.apart[self.clique].sum(0) + pricing.rivals / len(demands)
+            closeness[self.clique] = np.inf
+            demands = demands * (np.argsort(np.argsort(-closeness, kind="stable")) < _CROWD)
+        if not pricing.is_complete:
+            pricing.add(self.frame)
+        self.lower, self.shares = bound_by_prices(
+            pricing, demands, self.lower, len(self.frame), budget
+        )
+
+    def round_off(self, work: float, budget: Budget) -> None:
+        """Start from the linear program's slots, each with a chance as large as its share."""
+        if self.shares is None or self.is_proved or len(self.demands) > PRICED_USERS:
+            return
+        used = self.rng.permutation(np.flatnonzero(self.shares > 1e-9))
+        counts = np.diff(np.floor(np.cumsum([0, *self.shares[used]]) + self.rng.random()))
+        sets = self.pricing.sets[np.repeat(used, counts.astype(int))]
+        if self.network.has_sure_needs:
+            length = self.rng.choice([self.lower, len(self.frame) - 1])
+            start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
+            self._completed(start, budget.effort * work * len(self.demands), budget)
+
+    def run(self, budget: Budget) -> None:
+        if self.pricing.is_complete and not self.is_proved:
+            self.solve_from_subsets(budget)
+            return
+        self.shorten(_FIRST_WORK, budget)
+        with budget.share(time=_PRICING_TIME, progress=0.5) as share:
+            self.bound(share)
+        rounds = 0
+        while not (self.is_proved or budget.spent) and (budget.timed or rounds < _ROUNDS):
+            self.round_off(_SEARCH_WORK / _ROUNDS / 2, budget)
+            self.shorten(_SEARCH_WORK / _ROUNDS / 2, budget)
+            budget.advance(0.5 / _ROUNDS)
+            rounds += 1
+
+
+def _powers(network: Network, frame: np.ndarray, budget: Budget) -> np.ndarray:
+    """`(slots, users)`. A set on the very edge of fitting may fail here, and is then split."""
+
+    def rows(members: np.ndarray) -> np.ndarray:
+        found, row = network.slot_powers(members, budget), np.zeros((1, frame.shape[1]))
+        if found is None and len(members) > 1:
+            return np.vstack([rows(members[:-1]), rows(members[-1:])])
+        row[0, members] = 1.0 if found is None else found
+        return row
+
+    sets, places = np.unique(frame, axis=0, return_inverse=True)
+    powers = [rows(np.flatnonzero(members)) for members in sets]
+    return np.vstack([powers[place] for place in places.reshape(-1)])
+
+
+def shortest_frames(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> FrameSolution:
+    """The request's weights are the demands."""
+    networks, users = request.weights.shape
+    found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    lower = np.zeros(networks, np.int64)
+
+    def solve(index: int, share: Budget) -> None:
+        network = network_at(request, index, targets[index])
+        if len(network.users):
+            demands = request.weights[index, network.users].astype(np.int64)
+            with np.errstate(all="ignore"):
+                search = _Search(network, demands, request.stream(0), share)
+                search.run(share)
+                found[index] = network.users, _powers(network, search.frame, share)
+            lower[index] = search.lower
+
+    if users:
+        budget.in_jobs(solve, np.ones(networks), np.arange(networks))
+    longest = max((len(powers) for _, powers in found.values()), default=0)
+    within_limit("entries in the precoders", networks * longest * users)
+    power = np.zeros((networks, longest, users))
+    for index, (served, powers) in found.items():
+        power[index][: len(powers), served] = powers
+    return FrameSolution(power=power, lower_bound=lower)

@@ -1,0 +1,1 @@
+"""The fewest slots that serve everyone on a channel."""

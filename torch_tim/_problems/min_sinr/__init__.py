@@ -1,0 +1,1 @@
+"""Powers that make the worst link as good as it can be."""

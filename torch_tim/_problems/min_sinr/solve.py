@@ -1,0 +1,36 @@
+"""`maximize_min_sinr`: check the channel, balance the powers, and hand them to verification."""
+
+from typing import Any
+
+from ..._base.budget import Budget
+from ..._base.naming import public
+from ..._methods.finite_snr.min_sinr import min_sinr_powers
+from ..._requests.channel_request import ChannelRequest
+from ..._results.allocation import MAX_MIN, Allocation
+from ..allocating import allocation, frozen_channel
+
+
+@public
+def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
+    """Choose the powers that make the least SINR largest, with everyone in one channel use.
+
+    The answer is exact, and the result's `objective` is that SINR. Where gains move, their means
+    count. A user whose own gain is 0 is `unreachable`, stays silent and does not count.
+
+    Args:
+        channel: a `Channel` without conflicts. Leading axes are batch axes.
+        progress: draw a bar.
+    """
+    request = ChannelRequest(frozen_channel(channel)[0], True, rank=1)
+    if request.conflicts.any():
+        raise ValueError(
+            "some users are in conflict, so they cannot all share one channel use; "
+            "shortest_frame (shortest-frame) serves them in turns"
+        )
+    with Budget.open(1.0, None, request.networks, "balancing" if progress else None) as budget:
+        solution = min_sinr_powers(request, budget)
+    return allocation(request, solution, MAX_MIN)
+
+
+def with_any_seed(channel: Any, *, seed: int, progress: bool) -> Allocation:
+    return maximize_min_sinr(channel, progress=progress)

@@ -1,0 +1,104 @@
+"""A timetable of slots that serves everyone on a channel."""
+
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base.naming import public
+from .._networks import Topology
+from .._networks.base_channel import conflict_graph, restricted
+from .._networks.channel import Channel
+from . import channel_check as check
+from .frame_export import WRITERS
+from .saving import save
+from .scheme import Fields, Scheme, describe
+
+MARKER = "torch_tim_frame"
+
+
+def _check_slots(
+    channel: Channel, power: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`(..., K)`: whether all of a user's slots are sound, and its least chance in any of them."""
+    shape = np.broadcast_shapes(channel.present.shape, targets.shape, power.sum(-2).shape)
+    sound, least = np.ones(shape, bool), np.full(shape, np.inf)
+    for slot in {row.tobytes(): row for row in np.moveaxis(power, -2, 0)}.values():
+        users = np.flatnonzero((slot != 0).any(tuple(range(slot.ndim - 1))))
+        part, sent = restricted(channel, users), np.broadcast_to(slot, shape)[..., users]
+        vectors = 1.0 * (sent != 0)[..., None]
+        with np.errstate(all="ignore"):
+            passed = check.passed(part, vectors, vectors, sent)
+            chance = np.nan_to_num(check.chance(part, passed, targets[..., users]))
+        sound[..., users] &= check.is_sound(part, vectors, vectors, sent)
+        least[..., users] = np.minimum(least[..., users], np.where(sent != 0, chance, np.inf))
+    return sound, np.where(least < np.inf, least, 0)
+
+
+@public
+class Frame(Scheme):
+    """Slots that give each user its demand at its target. Leading axes are batch axes.
+
+    Attributes:
+        power: `(..., slots, K)`, the share of P in each slot. A batch is padded with silent slots.
+        length: the slots in which somebody sends.
+        lower_bound: proved, on the length of any frame of slots.
+        unreachable: `(..., K)`, who would miss its target even alone. These get no slot.
+        admitted: `(..., K)`, who has a slot.
+        reliability: `(..., K)`, each user's chance of meeting its target in its worst slot.
+        verified: each user that is not unreachable has its `demands` of slots, and meets its target
+            in each, with a chance of `1 - outage` where gains move. No pair in conflict shares one.
+        optimal: it is verified, and meets the bound.
+    """
+
+    _network_name = "channel"
+
+    def __init__(
+        self,
+        channel: Channel,
+        power: Tensor,
+        demands: Tensor,
+        target_db: Tensor,
+        outage: float | None,
+        lower_bound: Tensor,
+    ) -> None:
+        self.channel, self.power, self.demands = channel, power, demands
+        self.target_db, self.outage, self.lower_bound = target_db, outage, lower_bound
+        self.admitted, self.length = (power != 0).any(-2), (power != 0).any(-1).sum(-1)
+        targets = 10 ** (check.as_array(target_db) / 10)
+        sound, chance = _check_slots(channel, check.as_array(power), targets)
+        unreachable = check.is_unreachable(channel, 1, targets, outage)
+        sent = check.as_array((power != 0).sum(-2))
+        sound &= (sent >= check.as_array(demands)) | unreachable
+        sound &= (sent == 0) | check.is_reliable(channel, chance, outage)
+        self.verified, self.reliability, self.unreachable = (
+            torch.as_tensor(x, device=power.device) for x in (sound.all(-1), chance, unreachable)
+        )
+
+    @property
+    def optimal(self) -> Tensor:
+        return self.verified & (self.length <= self.lower_bound)
+
+    @property
+    def _written(self) -> Fields:
+        summary = ["length", "lower_bound", "optimal", "verified"]
+        summary += [] if self.outage is None else ["outage"]
+        stored = ["power", "demands", "target_db", "outage", "lower_bound", "length", "verified"]
+        names = ("gains", "snr_db", "fading", "samples", "power_db", "noise_db")
+        stored += [f"channel.{name}" for name in names]
+        return Fields(summary, ["demands", "unreachable", "reliability"], stored, MARKER, 1, ())
+
+    def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
+        return _check_slots(channel, check.as_array(self.power)[..., order], targets)[1]
+
+    def _link_graph(self) -> Topology:
+        return conflict_graph(self.channel)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        save(self, path, WRITERS)
+
+    def __repr__(self) -> str:
+        return describe(self, "length", "lower_bound", "verified")
