@@ -26,7 +26,7 @@ def _proved(result: tim.Frame | tim.Allocation) -> str:
 
 
 def frames(quick: bool) -> None:
-    names = "First fit", "Best known", "Slots", "Bound", "Proved", "Seconds"
+    names = "First fit", "Best known", "Slots", "Bound", "Proved", "Seconds a network"
     tables.heading("Networks", *names, "Slots, limit 10 s", "Proved, limit 10 s")
     for name in _FAMILIES:
         channel, _, target = _family(name, quick)
@@ -39,7 +39,9 @@ def frames(quick: bool) -> None:
 
 
 def sinr_proofs(quick: bool) -> None:
-    tables.heading("Networks", "Proved at rank 1", "Seconds", "Rank", "Proved, limit 10 s")
+    tables.heading(
+        "Networks", "Proved at rank 1", "Seconds a network", "Rank", "Proved, limit 10 s"
+    )
     for name in _FAMILIES:
         channel, rank, target = _family(name, quick)
         ((seconds, one),) = in_turns(partial(tim.admit_at_sinr, channel, 1, target), turns=1)
