@@ -93,8 +93,9 @@ class Allocation(Scheme):
         if self.weights is None:
             self.upper_bound = (bound + 1e-6).long()
         else:
-            is_met = (bound - self.weight).abs() <= _ROUNDING * bound
-            self.upper_bound = torch.where(is_met, self.weight, bound)
+            for exact in (bound.round(), self.weight):  # which rounding may have just missed
+                bound = torch.where((bound - exact).abs() <= _ROUNDING * bound, exact, bound)
+            self.upper_bound = bound
 
     @property
     def optimal(self) -> Tensor:

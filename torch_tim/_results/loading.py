@@ -83,6 +83,10 @@ def _allocation(archive: Archive) -> Allocation:
 def load_result(path: str | os.PathLike[str]) -> Any:
     """Open a result that was saved as `.npz`. Its vectors are verified anew; a bound is not."""
     data = Path(path).read_bytes()
+    if not data.startswith(b"PK"):
+        raise ValueError(
+            f"{path}: it cannot be read as a saved result; only those saved as .npz open"
+        )
     try:
         with parsing("a saved result"):
             archive = Archive(io.BytesIO(data))

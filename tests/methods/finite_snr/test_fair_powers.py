@@ -107,3 +107,15 @@ def test_the_slopes_equal_differences(fades):
 def test_a_negative_floor_is_refused():
     with pytest.raises(ValueError, match="min_rate"):
         tim.maximize_rate(tim.Channel(np.eye(2), 10), min_rate=-1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_floors_that_some_powers_meet_are_met_on_moving_gains(seed):
+    rng = np.random.default_rng(seed)
+    gains = random_gains(seed, 4) * ((rng.random((4, 4)) < 0.2 + seed / 30) | np.eye(4, dtype=bool))
+    channel = tim.Channel(gains, rng.uniform(0, 100), fading="rayleigh")
+    if seed % 2:
+        channel = tim.Channel.from_samples(channel.draw(20, seed=0).gains, channel.snr_db)
+    amplitudes, each = torch.tensor(10 ** rng.uniform(-1, 0, (4, 1))), torch.eye(4).double()
+    floors = -0.9999 * tim.SumRateLoss()(amplitudes, channel, each)
+    assert tim.maximize_rate(channel, min_rate=floors, effort=0.1).verified

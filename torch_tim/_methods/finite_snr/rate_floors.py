@@ -1,7 +1,7 @@
 """The largest weighted sum rate in one channel use, with a floor under each user's rate.
 
-The least powers that meet the floors decide whether that can be done at all. The best powers are
-then sought in their logarithms, from several starts.
+It first looks for any powers that meet the floors. The best are then sought in their logarithms,
+from several starts.
 """
 
 import contextlib
@@ -24,7 +24,7 @@ _SLSQP_USERS = 60  # a step of SLSQP costs their cube, so more get an augmented 
 _LAGRANGIAN_ROUNDS = 10
 _WORK = 2e9  # at effort 1, in entries of the model that are evaluated
 _PATTERN_USERS = 10  # up to this many without a floor, every on/off pattern is tried
-_RAISING_ROUNDS = 3000
+_BALANCING_ROUNDS = 1000
 
 
 class _Spent(Exception):
@@ -48,35 +48,39 @@ class _Search:
         on = power > 0
         if not np.isfinite(power).all() or self.conflicts[np.ix_(on, on)].any():
             return False
-        power = power / max(power.max(), 1e-300)  # raising all together raises every SINR
-        rates = self.model(power)
-        is_better = (rates >= self.floors * (1 - 1e-13)).all() and self.weights @ rates > self.value
-        if is_better:
-            self.best, self.value = power, self.weights @ rates
-        return bool(is_better)
+        # Raising all together raises every rate, though a computed one may fall by its error.
+        for scaled in (power / max(power.max(), 1e-300), power / max(power.max(), 1)):
+            rates = self.model(scaled)
+            if (rates >= self.floors * (1 - 1e-13)).all() and self.weights @ rates > self.value:
+                self.best, self.value = scaled, self.weights @ rates
+                return True
+        return False
 
-    def raised(self, power: np.ndarray, rounds: int, budget: Budget) -> np.ndarray:
-        """Raise those that fall short, until none does or one passes full power (Yates, 1995)."""
+    def lack(self, power: np.ndarray) -> np.ndarray:
+        """About how many times its power each user needs for its floor."""
         wanted = np.expm1(self.floors * _MARGIN)
-        for _ in range(rounds):
-            lack = np.where(self.must, wanted / np.expm1(self.model(power)), 0)
-            power = power * np.maximum(lack, 1)
-            if not (lack.max() > 1 + 1e-10 and power.max() <= 1) or budget.spent:
-                break
-        return power
+        return np.where(self.must, wanted / np.expm1(self.model(power)), 0)
 
-    def offer_least_powers(self, budget: Budget) -> None:
+    def offer_least_powers(self) -> None:
+        """On fixed gains these meet the floors if any powers do."""
         power, must = np.zeros(len(self.floors)), self.must
         need = np.expm1(self.floors[must]) / self.alone[must]
-        if self.model.is_fixed:
-            demand = need[:, None] * self.model.cross[np.ix_(must, must)][..., 0]
-            power[must] = powers_for(demand, need)
-        else:
-            power[must] = need
-            rounds = min(_RAISING_ROUNDS, 30 + int(_WORK / self.model.size))
-            power = self.raised(power, rounds, budget)
+        power[must] = powers_for(need[:, None] * self.model.cross[np.ix_(must, must)][..., 0], need)
         if (power[must] > 0).all():
             self.offer(power)
+
+    def offer_balanced_powers(self, budget: Budget) -> None:
+        """Even out what all lack, with one at full power. If all fall short there, none serve."""
+        power = 1.0 * self.must
+        for _ in range(min(_BALANCING_ROUNDS, 30 + int(_WORK / self.model.size))):
+            lack = self.lack(power)
+            if not lack[self.must].min() <= _MARGIN**2 or not np.isfinite(lack).all():
+                return
+            if (lack.max() <= _MARGIN and self.offer(power)) or budget.spent:
+                return
+            power = power * np.sqrt(lack)  # a whole step can swing between two users for ever
+            power /= power.max()
+        self.climb(power, budget)
 
     def _senders(self, start: np.ndarray) -> np.ndarray:
         """Those with a floor, and of the others the loudest that are not in conflict."""
@@ -134,11 +138,11 @@ class _Search:
                     prices = np.maximum(prices - rho * (slack(x) - 1e-4), 0)
         power[on] = np.exp(np.minimum(x, 0))
         power[~self.must & (power * self.alone < _FAINT)] = 0
-        for _ in range(30):  # a solver may end just short of a floor
+        for _ in range(60):  # a solver may end just short of a floor
             if (self.model(power) >= self.floors).all() or budget.spent:
                 break
-            power = self.raised(power, 3, budget)
-            power /= power.max()
+            power = power * np.maximum(self.lack(power), 1)
+            power /= max(power.max(), 1)
         self.offer(power)
 
     def starts(self, unfloored: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -176,10 +180,12 @@ def _meet_floors(
 ) -> np.ndarray:
     if search.offer(unfloored):
         return unfloored
-    if request.power_control:
-        search.offer_least_powers(budget if search.model.size > 1e6 else budget.unstoppable())
-    else:
+    if not request.power_control:
         search.offer(1.0 * search.must)
+    elif search.model.is_fixed:
+        search.offer_least_powers()
+    else:  # a time limit must not make floors look out of reach, where finding out is quick
+        search.offer_balanced_powers(budget if search.model.size > 1e6 else budget.unstoppable())
     if search.best is None:
         return unfloored
     if request.power_control:

@@ -28,7 +28,8 @@ class RateModel:
     def with_slopes(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each user's expected rate, and its derivative in each power."""
         if len(self.points):
-            rates, slopes = np.zeros(self.users), np.zeros((self.users, self.users))
+            below = STEP * self.own[:, 0] * self.points[-1] / np.expm1(STEP)  # the last point
+            rates, slopes = below * power, np.diag(below)
             pieces = min(len(self.points), 1 + int(self.size / _MOST_ENTRIES))
             for t in np.array_split(self.points, pieces):
                 part = self._under_fading(power, t)
