@@ -21,6 +21,7 @@ _PRICING_WORK = 3e8
 _PRICING_TIME = 0.6  # of a time limit
 _ROUNDS = 8
 _REFITS = 3  # in a round
+_REFITS_TIMES_USERS = 1000  # further ones over samples, which have no other search
 _MOST_INVERSES = 5e7  # entries; above this the local search would take too much memory
 _CROWD = 48  # users of a large network whose own frame bounds that of all
 
@@ -114,7 +115,12 @@ class _Search:
                 self._without_a_slot(self.frame), work, budget
             ):
                 pass
-        for _ in range(0 if self.is_proved else _REFITS):
+        more = (
+            0 if self.network.has_sure_needs else int(budget.effort * _REFITS_TIMES_USERS / users)
+        )
+        for _ in range(_REFITS + min(more, _REFITS_TIMES_USERS)):
+            if self.is_proved or budget.spent:
+                break
             shuffled = self.rng.permutation(self.frame)
             self.offer(_refit(self.network, shuffled, self.demands, budget))
 
