@@ -109,3 +109,10 @@ def test_rounds_that_nobody_heard_get_a_warning(channel):
         channel(log, [("a", "b")], samples=True)
     filled = channel(log + "".join(f"{t},a,b,\n" for t in range(3, 9)), [("a", "b")], samples=True)
     assert (filled.samples > 0).double().mean() == 0.4
+
+
+@pytest.mark.parametrize("cell", ["", "inf", "NaN"])
+def test_a_row_without_its_round_is_refused(channel, cell):
+    log = f"round,tx,rx,rssi\n1,a,b,-60\n2,a,b,-61\n3,a,b,-61\n{cell},a,b,-62\n"
+    with pytest.raises(ValueError, match="lacks its 'round'"):
+        channel(log, [("a", "b")], samples="round")

@@ -95,10 +95,12 @@ def _makes_snapshots(samples: np.ndarray, pairs: np.ndarray) -> bool:
     return bool((meetings == 0).sum() <= expected + 3 * np.sqrt(expected))
 
 
-def _warn_of_gaps(body: Body, header: Header, key: int) -> None:
-    """A round in which nothing was heard has no rows, and so makes no sample."""
+def _check_key(body: Body, header: Header, key: int) -> None:
+    """Each row needs its sample. A round in which nothing was heard has no rows, and makes none."""
     values, name = body.columns[key].codes()[1], header.name_of(key)
     numbers = np.unique([x for x in values if not isinstance(x, str)])
+    if "" in values or not np.isfinite(numbers).all():
+        raise ValueError(f"a row lacks its {name!r}, which says what sample it is in")
     if not any(map(_COUNTER.fullmatch, words(name))) or len(numbers) < 2:
         return
     span = round(np.ptp(numbers) / np.diff(numbers).min()) + 1
@@ -138,6 +140,6 @@ def sample_numbers(
                     names = listed([header.name_of(i) for i in chosen])
                     notes.append(f"samples are told apart by {names}")
                     for key in chosen:
-                        _warn_of_gaps(body, header, key)
+                        _check_key(body, header, key)
                 return samples
     return None

@@ -93,8 +93,10 @@ class _Search:
         if not self.is_proved and is_too_short(self.pricing.sets, self.demands, length - 1, budget):
             self.lower = length
 
-    def _without_a_slot(self, frame: np.ndarray) -> np.ndarray:
-        return np.delete(frame, (frame.sum(1) + 2 * self.rng.random(len(frame))).argmin(), 0)
+    def _without_a_slot(self) -> np.ndarray:
+        """One of the emptiest goes."""
+        sizes = self.frame.sum(1) + 2 * self.rng.random(len(self.frame))
+        return np.delete(self.frame, sizes.argmin(), 0)
 
     def _completed(self, start: np.ndarray, work: float, budget: Budget) -> bool:
         start = start & (start.cumsum(0) <= self.demands)
@@ -108,46 +110,49 @@ class _Search:
 
     def shorten(self, work: float, budget: Budget) -> None:
         """Take off a slot at a time, until the local search fails with this much work a user."""
-        users = len(self.demands)
-        work = budget.effort * min(work * users, _MOST_WORK * work / _SEARCH_WORK)
-        if self.network.has_sure_needs and len(self.frame) * users**2 <= _MOST_INVERSES:
-            while not self.is_proved and self._completed(
-                self._without_a_slot(self.frame), work, budget
-            ):
-                pass
-        more = (
-            0 if self.network.has_sure_needs else int(budget.effort * _REFITS_TIMES_USERS / users)
-        )
-        for _ in range(_REFITS + min(more, _REFITS_TIMES_USERS)):
+        users, refits = len(self.demands), _REFITS
+        work = budget.effort * work * min(users, _MOST_WORK / _SEARCH_WORK)
+        if not self.network.has_sure_needs:
+            refits += int(min(budget.effort, users) * _REFITS_TIMES_USERS / users)
+        elif len(self.frame) * users**2 <= _MOST_INVERSES:
+            while not self.is_proved:
+                if not self._completed(self._without_a_slot(), work, budget):
+                    break
+        for _ in range(refits):
             if self.is_proved or budget.spent:
                 break
             shuffled = self.rng.permutation(self.frame)
             self.offer(_refit(self.network, shuffled, self.demands, budget))
 
+    def _crowd(self) -> np.ndarray:
+        """Who is among the users around the heaviest clique."""
+        apart = self.pricing.apart
+        closeness = apart[self.clique].sum(0) + apart.mean(0)
+        closeness[self.clique] = np.inf
+        return np.argsort(np.argsort(-closeness, kind="stable")) < _CROWD
+
     def bound(self, budget: Budget) -> None:
-        """On a large network, only the users around its heaviest clique count."""
-        demands, pricing = self.demands, self.pricing
-        if len(demands) > PRICED_USERS:
-            closeness = pricing.apart[self.clique].sum(0) + pricing.rivals / len(demands)
-            closeness[self.clique] = np.inf
-            demands = demands * (np.argsort(np.argsort(-closeness, kind="stable")) < _CROWD)
-        if not pricing.is_complete:
-            pricing.add(self.frame)
-        self.lower, self.shares = bound_by_prices(
-            pricing, demands, self.lower, len(self.frame), budget
-        )
+        """A bound for some of the users holds for all, and on a large network is far quicker."""
+        users = len(self.demands)
+        if not self.pricing.is_complete:
+            self.pricing.add(self.frame)
+        if users > 1.5 * _CROWD:
+            terms = self.demands * self._crowd(), self.lower, len(self.frame)
+            self.lower = bound_by_prices(self.pricing, *terms, budget)[0]
+        if users <= PRICED_USERS:
+            terms = self.demands, self.lower, len(self.frame)
+            self.lower, self.shares = bound_by_prices(self.pricing, *terms, budget)
 
     def round_off(self, work: float, budget: Budget) -> None:
         """Start from the linear program's slots, each with a chance as large as its share."""
-        if self.shares is None or self.is_proved or len(self.demands) > PRICED_USERS:
+        if self.shares is None or self.is_proved or not self.network.has_sure_needs:
             return
         used = self.rng.permutation(np.flatnonzero(self.shares > 1e-9))
         counts = np.diff(np.floor(np.cumsum([0, *self.shares[used]]) + self.rng.random()))
         sets = self.pricing.sets[np.repeat(used, counts.astype(int))]
-        if self.network.has_sure_needs:
-            length = self.rng.choice([self.lower, len(self.frame) - 1])
-            start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
-            self._completed(start, budget.effort * work * len(self.demands), budget)
+        length = self.rng.choice([self.lower, len(self.frame) - 1])
+        start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
+        self._completed(start, budget.effort * work * len(self.demands), budget)
 
     def run(self, budget: Budget) -> None:
         if self.pricing.is_complete and not self.is_proved:

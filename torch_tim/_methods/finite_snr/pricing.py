@@ -38,7 +38,7 @@ class Pricing:
     def __init__(self, network: Network, work: float, budget: Budget) -> None:
         self.network, self.work, self.needs = network, work, network.lenient_needs
         self.apart, users = pairs_apart(self.needs), len(network.users)
-        self.rivals, self.sets = self.apart.sum(1), np.zeros((0, users), bool)
+        self.sets = np.zeros((0, users), bool)
         self.is_complete = users <= EXACT_USERS
         if self.is_complete:
             self.sets = largest_sets(network.subsets(True, budget), users)
@@ -64,7 +64,7 @@ class Pricing:
             dearest = self.sets[[totals.argmax()]]
             return dearest[dearest @ prices > record], max(record, totals.max())
         priced = np.flatnonzero(prices > 0)
-        # Those with most rivals go last into cliques, and so are branched on first.
+        # Those apart from the most price go last into cliques, and so are branched on first.
         order = np.lexsort((-prices[priced], self.apart[priced] @ prices))
         found, work = np.zeros((_KEPT_SETS, len(prices)), bool), min(work, self.work)
         count, bound, left = heaviest_sets(
