@@ -37,7 +37,7 @@ class Propagation(NamedTuple):
 def _check_expected(
     tree: KDTree, probes: np.ndarray, most: np.ndarray, model: Propagation, networks: int
 ) -> None:
-    """Refuse a layout that is expected to be past a limit, before its links are looked for.
+    """Refuse a layout that is expected to have too many links, before they are looked for.
 
     Under heavy shadowing a few receivers have most of the links, and a sample would miss those. So
     the probes tell only how many transmitters lie at each distance. Every receiver's `most` counts.
@@ -49,13 +49,9 @@ def _check_expected(
     receivers, edges = np.histogram(most, _LEVELS)
     room = (edges[1:] + edges[:-1])[:, None] / 2 - model.loss(np.sqrt(rings[1:] * rings[:-1]))
     chance = ndtr(room / max(model.shadowing_db, 1e-9)) * (room > -limit)
-    expected = {
-        "pairs within reach in a layout": receivers @ (room > -limit) @ transmitters,
-        "links": networks * (receivers @ chance @ transmitters - len(most)),
-    }
-    for name, count in expected.items():
-        if count > _SURELY_PAST * LIMITS[name]:
-            within_limit(name, int(count))
+    links = networks * (receivers @ chance @ transmitters - len(most))
+    if links > _SURELY_PAST * LIMITS["links"]:
+        within_limit("links", int(links))
 
 
 def _one_network(
@@ -82,9 +78,10 @@ def _one_network(
         return (rows * users + pairs["j"])[(loss < most[rows]) & (rows != pairs["j"])]
 
     probes = np.arange(0, users, max(users // _PROBES, 1))
+    near = tree.query_ball_point(sinks[probes], reach[probes], return_length=True)
+    within_limit("pairs within reach in a layout", int(near.mean() * users))
     if networks * users**2 > LIMITS["links"]:
         _check_expected(tree, sinks[probes], most, model, networks)
-    near = tree.query_ball_point(sinks[probes], reach[probes], return_length=True)
     # Receivers of about the same reach go together, and among them neighbours do.
     bands, place = steps // 8, np.argsort(KDTree(sinks).indices)
     order, density = np.lexsort((place, bands)), near.sum() / (reach[probes] ** 2).sum()
