@@ -117,7 +117,7 @@ class Allocation(Scheme):
         self.verified, self.sinr = self._tensor(sound.all(-1)), self._tensor(sinr)
 
     def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=self.power.device)
+        return torch.as_tensor(np.asarray(array), device=self.power.device)
 
     @property
     def _energy(self) -> int:

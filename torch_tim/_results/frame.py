@@ -74,7 +74,8 @@ class Frame(Scheme):
         sound &= (sent >= check.as_array(demands)) | unreachable
         sound &= (sent == 0) | check.is_reliable(channel, chance, outage)
         self.verified, self.reliability, self.unreachable = (
-            torch.as_tensor(x, device=power.device) for x in (sound.all(-1), chance, unreachable)
+            torch.as_tensor(np.asarray(x), device=power.device)
+            for x in (sound.all(-1), chance, unreachable)
         )
 
     @property
