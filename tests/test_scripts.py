@@ -84,3 +84,10 @@ def test_a_schedule_from_sionna_holds_on_fresh_draws():
 
     plain, reliable = sionna_schedule.main(["--cells", "7", "--samples", "200"]).values()
     assert plain[1] < 0.6 and reliable[0] >= 3 and reliable[1] >= 0.88
+
+
+def test_the_reference_check_reproduces_counts_at_least_powers(tmp_path):
+    data = reference("sinr_crowded_40")
+    kept = {x: data[x] for x in ("snr_db", "rank", "target_db")}
+    np.savez(tmp_path / "one.npz", **kept, **{x: data[x][:1] for x in ("gains_db", "slots")})
+    assert check_references.check(tmp_path / "one.npz", 10)["slots"]["reproduced"] == 1

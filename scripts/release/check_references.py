@@ -160,6 +160,8 @@ def check(path: Path, seconds: float) -> dict[str, dict[str, int] | None]:
     answers = [name for name in data if name not in _INPUTS]
     if "demands" in data:  # its gains are in another file
         data = dict(np.load(path.with_stem(path.stem.replace("frame", "sinr")))) | data
+    if "gains_db" in data:  # least powers leave no room for the rounding of float32
+        data["gains_db"] = data["gains_db"].astype(float)
     checks = next((checks for name, checks in CHECKS.items() if name in data), {})
     return {
         name: outcomes(data[name], checks[name](data, seconds)) if name in checks else None
