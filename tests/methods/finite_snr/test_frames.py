@@ -8,6 +8,8 @@ from slot_oracle import fewest_slots, fitting_sets, random_gains
 import torch_tim as tim
 from torch_tim._base.budget import Budget
 from torch_tim._methods.finite_snr import pricing, small_frames
+from torch_tim._methods.finite_snr.kernels import frame_proof
+from torch_tim._methods.finite_snr.kernels.slot import Needs
 
 REFERENCE = Path(__file__).parents[2] / "data" / "reference"
 
@@ -33,7 +35,7 @@ def test_frames_agree_with_brute_force(seed, tables, monkeypatch):
     frame = tim.shortest_frame(channel, 5, demands, power_control=control)
     best = fewest_slots(fitting_sets(10 * gains, 10**0.5, conflicts, control), demands)
     assert frame.verified and frame.lower_bound <= best == frame.length
-    assert frame.optimal or not tables
+    assert frame.optimal
     reachable = 10 * gains.diagonal() >= 10**0.5
     assert replay(frame, 10 * gains, 10**0.5) == (demands * reachable).tolist()
     assert frame.unreachable.tolist() == (~reachable).tolist()
@@ -48,6 +50,30 @@ def test_a_proof_goes_past_the_linear_program():
     sets = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]], bool)
     found = [small_frames.is_too_short(sets, np.array([1, 1, 1]), x, Budget()) for x in (1, 2, 3)]
     assert found == [True, False, False]
+
+
+def test_backtracking_proves_what_no_prices_can():
+    """Mycielski's graph of 23 nodes needs five colours, and its fractional number is 3.24."""
+    networkx = pytest.importorskip("networkx")
+    conflicts = networkx.to_numpy_array(networkx.mycielski_graph(5)) > 0
+    frame = tim.shortest_frame(tim.Channel(np.eye(23), 20, conflicts=conflicts), 5)
+    assert frame.length == 5 and frame.optimal
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_backtracking_alone_agrees_with_brute_force(seed):
+    rng, snr, control = np.random.default_rng(seed), 10 * random_gains(seed, 7), seed % 3 > 0
+    floor = np.minimum(10**0.5 / snr.diagonal(), 1)
+    np.fill_diagonal(snr, 1.000001 * 10**0.5 / floor)  # everyone fits alone
+    floor, demands = 10**0.5 / snr.diagonal(), rng.integers(1, 3, 7)
+    conflicts = np.zeros((7, 7), bool)
+    needs = Needs(floor[:, None] * snr * ~np.eye(7, dtype=bool), floor, conflicts, floor, control)
+    best = fewest_slots(fitting_sets(snr, 10**0.5, conflicts, control), demands)
+    for length, verdict in [(best - 1, frame_proof.IMPOSSIBLE), (best, frame_proof.FOUND)]:
+        frame, liked = np.zeros((2, length, 7), bool)
+        terms = demands, np.ones(7), liked, 1e9, Budget().stop
+        assert frame_proof.decide_frame(needs, frame, *terms) == verdict
+    assert (frame.sum(0) == demands).all()
 
 
 @pytest.mark.parametrize("users", [7, 20])

@@ -7,6 +7,7 @@ from ..._base.limits import within_limit
 from ..._requests.channel_request import ChannelRequest
 from ..._requests.solutions import FrameSolution
 from .frame_bounds import bound_by_prices, heavy_clique
+from .kernels.frame_proof import FOUND, IMPOSSIBLE, decide_frame
 from .kernels.frame_search import complete_frame
 from .network import Network
 from .outage import network_at
@@ -18,6 +19,8 @@ _FIRST_WORK = 2e4  # for each user, of the local search before there is a good b
 _SEARCH_WORK = 1e6  # for each user, in all the rounds after
 _MOST_WORK = 3e8
 _PRICING_WORK = 3e8
+_BACKTRACK_WORK = 1e6  # of the first try to settle a length; each restart gets more
+_RESTART_GROWTH = 1.5
 _PRICING_TIME = 0.6  # of a time limit
 _ROUNDS = 8
 _REFITS = 3  # in a round
@@ -76,10 +79,15 @@ class _Search:
         hardest = np.argsort(-(demands + self.pricing.apart @ demands), kind="stable")
         self.frame = _first_fit(network, demands, hardest)
         self.shares: np.ndarray | None = None
+        self.failures, self.backtrack_work = np.ones(len(demands)), _BACKTRACK_WORK * budget.effort
 
     @property
     def is_proved(self) -> bool:
         return len(self.frame) <= self.lower
+
+    @property
+    def fits_memory(self) -> bool:
+        return len(self.frame) * len(self.demands) ** 2 <= _MOST_INVERSES
 
     def offer(self, frame: np.ndarray | None) -> None:
         if frame is not None and len(frame := _trimmed(frame, self.demands)) <= len(self.frame):
@@ -114,7 +122,7 @@ class _Search:
         work = budget.effort * work * min(users, _MOST_WORK / _SEARCH_WORK)
         if not self.network.has_sure_needs:
             refits += int(min(budget.effort, users) * _REFITS_TIMES_USERS / users)
-        elif len(self.frame) * users**2 <= _MOST_INVERSES:
+        elif self.fits_memory:
             while not self.is_proved:
                 if not self._completed(self._without_a_slot(), work, budget):
                     break
@@ -154,6 +162,24 @@ class _Search:
         start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
         self._completed(start, budget.effort * work * len(self.demands), budget)
 
+    def backtrack(self, budget: Budget) -> None:
+        """Rule out the length of the lower bound, or find such a frame, while that is quick."""
+        most = _MOST_WORK * budget.effort
+        while self.fits_memory and not self.is_proved:
+            frame, liked = np.zeros_like(self.frame[: self.lower]), self.frame[: self.lower].copy()
+            terms = self.demands, self.failures, liked, self.backtrack_work, budget.stop
+            verdict = decide_frame(self.pricing.needs, frame, *terms)
+            if verdict != IMPOSSIBLE:
+                if verdict == FOUND and all(self._shares_a_slot(slot) for slot in frame):
+                    self.offer(frame)
+                self.backtrack_work = min(self.backtrack_work * _RESTART_GROWTH, most)
+                return
+            self.lower += 1
+
+    def _shares_a_slot(self, members: np.ndarray) -> bool:
+        """By the true test, which is stricter than the one behind the bounds."""
+        return bool((self.network.fill(np.flatnonzero(members)[None])[0] == members).all())
+
     def run(self, budget: Budget) -> None:
         if self.pricing.is_complete and not self.is_proved:
             self.solve_from_subsets(budget)
@@ -163,6 +189,7 @@ class _Search:
             self.bound(share)
         rounds = 0
         while not (self.is_proved or budget.spent) and (budget.timed or rounds < _ROUNDS):
+            self.backtrack(budget)
             self.round_off(_SEARCH_WORK / _ROUNDS / 2, budget)
             self.shorten(_SEARCH_WORK / _ROUNDS / 2, budget)
             budget.advance(0.5 / _ROUNDS)

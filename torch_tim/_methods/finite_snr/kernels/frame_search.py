@@ -2,21 +2,49 @@
 
 import numpy as np
 
-from ...._runtime.compiler import inner, kernel
+from ...._runtime.compiler import inlined, inner, kernel
 from ...._runtime.draws import below, uniform
 from ...._runtime.intrinsics import is_set
-from .slot import SIZE, UPDATES, Needs, Slots, fits, insert, new_slots, probe, refill, remove
+from .slot import (
+    SIZE,
+    STALE_UPDATES,
+    UPDATES,
+    Needs,
+    Slots,
+    fits,
+    insert,
+    new_slots,
+    probe,
+    refill,
+    remove,
+)
 
-_STALE_UPDATES = 4  # removals a member, after which the inverse is made afresh
 _NOBODY, _BARRED = -1, -2
 
 
-@inner
-def _join(needs: Needs, slots: Slots, slot: int, user: int) -> bool:
+@inlined
+def _has_rival(needs: Needs, slots: Slots, slot: int, user: int) -> bool:
+    """Whether one member alone keeps the user out, which is quick to see."""
     for member in slots.members[slot, : slots.counts[slot, SIZE]]:
         is_apart = needs.demand[user, member] * needs.demand[member, user] > 1
         if is_apart or needs.conflicts[user, member]:
-            return False
+            return True
+    return False
+
+
+@inner
+def fits_beside(needs: Needs, slots: Slots, slot: int, user: int) -> bool:
+    if _has_rival(needs, slots, slot, user):
+        return False
+    alone, pivot = probe(needs, slots, slot, user)
+    return fits(needs, slots, slot, alone, pivot, -1)
+
+
+@inner
+def join(needs: Needs, slots: Slots, slot: int, user: int) -> bool:
+    """Add the user to the slot, if it fits."""
+    if _has_rival(needs, slots, slot, user):
+        return False
     alone, pivot = probe(needs, slots, slot, user)
     if not fits(needs, slots, slot, alone, pivot, -1):
         return False
@@ -31,15 +59,15 @@ def fill_slots(needs: Needs, orders: np.ndarray, filled: np.ndarray) -> None:
     for row in range(len(orders)):
         refill(needs, slots, 0, orders[row, :0])
         for user in orders[row]:
-            filled[row, user] = _join(needs, slots, 0, user)
+            filled[row, user] = join(needs, slots, 0, user)
 
 
 @inner
-def _load(needs: Needs, slots: Slots, frame: np.ndarray, slot: int, short: np.ndarray) -> None:
+def load_slot(needs: Needs, slots: Slots, frame: np.ndarray, slot: int, short: np.ndarray) -> None:
     """Start the slot afresh from the frame. Whoever no longer fits is short of it."""
     refill(needs, slots, slot, short[:0])
     for user in range(len(short)):
-        if frame[slot, user] and not _join(needs, slots, slot, user):
+        if frame[slot, user] and not join(needs, slots, slot, user):
             frame[slot, user], short[user] = False, short[user] + 1
 
 
@@ -72,9 +100,9 @@ def _force(
 ) -> None:
     """The user goes first, and of the members whoever then fits."""
     refill(needs, slots, slot, short[:0])
-    _join(needs, slots, slot, user)
+    join(needs, slots, slot, user)
     for other in range(len(short)):
-        if frame[slot, other] and not _join(needs, slots, slot, other):
+        if frame[slot, other] and not join(needs, slots, slot, other):
             frame[slot, other], short[other] = False, short[other] + 1
     frame[slot, user], short[user] = True, short[user] - 1
 
@@ -95,7 +123,7 @@ def complete_frame(
     length, users = frame.shape
     slots, urgency = new_slots(length, users, needs.power_control), np.zeros(users)
     for slot in range(length):
-        _load(needs, slots, frame, slot, short)
+        load_slot(needs, slots, frame, slot, short)
     move = 0
     while work > 0 and not is_set(stop):
         user, waiting, move = -1, 0, move + 1
@@ -125,8 +153,8 @@ def complete_frame(
             other = slots.members[target, leaving]
             remove(needs, slots, target, leaving)
             frame[target, other], short[other] = False, short[other] + 1
-        if _join(needs, slots, target, user):
+        if join(needs, slots, target, user):
             frame[target, user], short[user] = True, short[user] - 1
-        if slots.counts[target, UPDATES] > _STALE_UPDATES * slots.counts[target, SIZE]:
-            _load(needs, slots, frame, target, short)
+        if slots.counts[target, UPDATES] > STALE_UPDATES * slots.counts[target, SIZE]:
+            load_slot(needs, slots, frame, target, short)
     return False

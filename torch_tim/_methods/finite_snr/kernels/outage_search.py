@@ -13,9 +13,9 @@ from ...._runtime.compiler import inner, kernel
 from ...._runtime.draws import below, uniform
 from ...._runtime.intrinsics import is_set
 from .outage import ROUGH, MovingNeeds, Trial, misfit, new_trial
+from .slot_search import LEAVING_SHARE
 
 _UNKNOWN, _FITS, _CLASHES = range(3)
-_LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two make way for one
 _MOVE_WORK = 3
 
 
@@ -113,7 +113,7 @@ def anneal_under_outage(
         # The Metropolis rule, as the most weight that this move may lose.
         affordable, slot = -temperature * math.log(1 - uniform(state)), below(state, search.rank)
         if assigned[user] >= 0:
-            if slot != assigned[user] and uniform(state) > _LEAVING_SHARE:
+            if slot != assigned[user] and uniform(state) > LEAVING_SHARE:
                 _enter(search, trial, assigned, user, slot, affordable, state)
             elif weights[user] < affordable:
                 assigned[user] = -1

@@ -14,6 +14,7 @@ from ...._runtime.compiler import allocating, inner
 from ...._runtime.linear_algebra import add_row, padded, row_dot
 
 FULL = 1 + 1e-13  # a need that rounding alone puts above 1 still fits
+STALE_UPDATES = 4  # removals a member, after which the inverse is made afresh
 SIZE, UPDATES = range(2)
 _SENT, _HEARD, _RAISED, _PASSED = range(4)
 

@@ -7,10 +7,21 @@ import numpy as np
 from ...._runtime.compiler import inner, kernel
 from ...._runtime.draws import below, uniform
 from ...._runtime.intrinsics import is_set, lowest
-from .slot import SIZE, UPDATES, Needs, Slots, fits, insert, new_slots, probe, refill, remove
+from .slot import (
+    SIZE,
+    STALE_UPDATES,
+    UPDATES,
+    Needs,
+    Slots,
+    fits,
+    insert,
+    new_slots,
+    probe,
+    refill,
+    remove,
+)
 
-_STALE_UPDATES = 4  # removals a member, after which the inverse is made afresh
-_LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two make way for one
+LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two make way for one
 
 
 @kernel
@@ -137,7 +148,7 @@ def anneal_slots(
         if sweep and is_set(stop):
             return
         for slot in range(rank):
-            if not sweep or slots.counts[slot, UPDATES] > _STALE_UPDATES * slots.counts[slot, SIZE]:
+            if not sweep or slots.counts[slot, UPDATES] > STALE_UPDATES * slots.counts[slot, SIZE]:
                 refill(needs, slots, slot, assigned)
         for user in range(users):
             # The Metropolis rule, as the most weight that this move may lose.
@@ -145,7 +156,7 @@ def anneal_slots(
             slot = below(state, rank)
             if assigned[user] < 0:
                 _enter(needs, slots, assigned, user, slot, affordable + needs.weights[user], state)
-            elif slot != assigned[user] and uniform(state) > _LEAVING_SHARE:
+            elif slot != assigned[user] and uniform(state) > LEAVING_SHARE:
                 _enter(needs, slots, assigned, user, slot, affordable, state)
             elif needs.weights[user] < affordable:
                 _leave(needs, slots, assigned, user)
