@@ -58,11 +58,20 @@ def _queens(side: int) -> networkx.Graph:
     )
 
 
+def _planted(users: int, colors: int, density: float) -> networkx.Graph:
+    """Random links between classes, and a clique with one user of each."""
+    classes = np.arange(users) % colors
+    links = np.random.default_rng(0).random((users, users)) < density
+    links[:colors, :colors] = True
+    return networkx.from_numpy_array(np.triu(links & (classes != classes[:, None])))
+
+
 def coloring(quick: bool) -> None:
     """The queens' graphs are those of DIMACS, whose chromatic numbers are published."""
-    graphs = [
-        (f"Queens, {x} x {x}", _queens(x), best) for x, best in ((7, 7), (8, 9), (9, 10), (10, 11))
-    ]
+    known = ((7, 7), (8, 9), (9, 10), (10, 11), (11, 11))
+    graphs = [(f"Queens, {x} x {x}", _queens(x), best) for x, best in known]
+    for users, colors, density in ((450, 5, 0.07), (450, 15, 0.17), (300, 26, 0.5)):
+        graphs.append((f"Planted, {users} users", _planted(users, colors, density), colors))
     tables.heading("Graph", "Chromatic number", "DSATUR", "`min_rank`", "Limit 10 s")
     for name, graph, best in graphs[: 1 if quick else None]:
         dsatur = max(networkx.greedy_color(graph, "DSATUR").values()) + 1

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import torch_tim as tim
+from torch_tim._base.budget import Budget
 from torch_tim._methods.search.full_coloring import first_slots
+from torch_tim._methods.search.kernels.full_coloring import place_the_rest
 
 networkx = pytest.importorskip("networkx")
 
@@ -24,3 +26,16 @@ def test_tabu_search_finds_a_planted_colouring():
     assert first_slots(tim.collate([topology])).max() > 6
     result = tim.min_rank(topology)
     assert result.rank == 6 and result.optimal
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_partial_colourings_end_proper_and_only_where_one_exists(weighted):
+    graph = networkx.mycielski_graph(5)  # its chromatic number is 5
+    links = networkx.to_scipy_sparse_array(graph)
+    state, stop = np.ones(1, np.uint64), Budget().stop
+    for rank in (4, 5):
+        colors = np.full(len(graph), rank, np.int32)
+        settings = rank, 1e6, weighted, state, stop
+        found = place_the_rest(links.indptr, links.indices, colors, *settings)
+        assert found == (rank == 5) == (colors < rank).all()
+        assert all(colors[a] != colors[b] or colors[a] == rank for a, b in graph.edges)

@@ -1,5 +1,8 @@
 """A slot for every user, in as few slots as can be found."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._base.budget import Budget
@@ -7,13 +10,29 @@ from ..._base.limits import LIMITS
 from ..._networks import Topology
 from ..._runtime.adjacency import Adjacency, adjacency, undirected
 from .kernels.coloring import greedy_colors
-from .kernels.full_coloring import dsatur_colors, remove_clashes
+from .kernels.full_coloring import dsatur_colors, place_the_rest, remove_clashes
 
 # For each number of slots that is tried. A unit is one look at a table, about a nanosecond.
 _WORK_A_USER = 1e5  # at effort 1
 _MOST_WORK = 1e8
 _TIMED_WORK = 300  # times the cube of the users: a small network needs little of a time limit
 _RESTART_GROWTH = 2  # a search that is stuck seldom gets free, so it starts anew with more work
+
+
+class _Search(NamedTuple):
+    kernel: Callable[..., bool]
+    settings: tuple[bool, ...]
+    share: float  # of a round's work
+    share_if_timed: float
+
+
+# No one search wins on all graphs. Weights settle geometric ones at once or not at all, clashes are
+# best on random ones, and partial colourings find a planted one.
+_SEARCHES = (
+    _Search(place_the_rest, (True,), share=0.1, share_if_timed=0.1),
+    _Search(remove_clashes, (), share=1, share_if_timed=1),
+    _Search(place_the_rest, (False,), share=0, share_if_timed=0.7),
+)
 
 
 def _neighbours(networks: Topology) -> Adjacency:
@@ -41,9 +60,11 @@ def _with_fewer(
     if budget.timed:
         left = max(work, budget.effort * _TIMED_WORK * float(users) ** 3)
     while left > 0 and not budget.spent:
-        colors = slots.clip(0)
-        if remove_clashes(*neighbours, colors, int(slots.max()), work, state, budget.stop):
-            return np.where(slots < 0, -1, np.unique(colors, return_inverse=True)[1])
+        for search in _SEARCHES:
+            colors, rank = slots.clip(0), int(slots.max())
+            own = work * (search.share_if_timed if budget.timed else search.share)
+            if search.kernel(*neighbours, colors, rank, own, *search.settings, state, budget.stop):
+                return np.where(slots < 0, -1, np.unique(colors, return_inverse=True)[1])
         left, work = left - work, work * _RESTART_GROWTH
     return None
 

@@ -107,3 +107,69 @@ def remove_clashes(
         clashes += change
         fewest = min(fewest, clashes)
     return count == 0
+
+
+@inner
+def _add_to_prices(
+    indptr: np.ndarray, neighbours: np.ndarray, prices: np.ndarray, user: int, color: int, by: int
+) -> None:
+    for other in neighbours[indptr[user] : indptr[user + 1]]:
+        prices[other, color] += by
+
+
+@kernel
+def place_the_rest(
+    indptr: np.ndarray,
+    neighbours: np.ndarray,
+    colors: np.ndarray,
+    rank: int,
+    work: float,
+    weighted: bool,
+    state: np.ndarray,
+    stop: np.ndarray,
+) -> bool:
+    """Search among proper colourings of some users for one of all, with `rank` colours, in place.
+
+    A waiting user takes a colour, and its neighbours of that colour then wait. The move that
+    displaces the fewest is made, unless it is tabu (Bloechliger and Zufferey, 2008). If `weighted`,
+    nothing is tabu: a random user moves, and each counts for more whenever it is displaced, so that
+    the hard ones settle first.
+    """
+    users = len(colors)
+    prices, tabu = np.zeros((users, rank), np.int64), np.zeros((users, rank), np.int64)
+    weights, waiting, count = np.zeros(users, np.int64), np.zeros(users, np.int64), 0
+    for user in range(users):
+        weights[user] = 1
+        if colors[user] >= rank:
+            waiting[count], count = user, count + 1
+        else:
+            _add_to_prices(indptr, neighbours, prices, user, colors[user], 1)
+    move = 0
+    while count and work > 0 and not is_set(stop):
+        chosen, new, least, ties, move = -1, 0, 2**62, 0, move + 1
+        first = below(state, count) if weighted else 0
+        for place in range(first, first + 1 if weighted else count):
+            user = waiting[place]
+            for color in range(rank):
+                if prices[user, color] <= least and tabu[user, color] < move:
+                    ties = ties + 1 if prices[user, color] == least else 1
+                    if ties == 1 or below(state, ties) == 0:
+                        chosen, new, least = place, color, prices[user, color]
+            work -= rank
+        if chosen < 0:
+            continue
+        mover, count = waiting[chosen], count - 1
+        waiting[chosen], colors[mover] = waiting[count], new
+        _add_to_prices(indptr, neighbours, prices, mover, new, weights[mover])
+        work -= 2 * (indptr[mover + 1] - indptr[mover])
+        for other in neighbours[indptr[mover] : indptr[mover + 1]]:
+            if colors[other] == new:
+                _add_to_prices(indptr, neighbours, prices, other, new, -int(weights[other]))
+                colors[other], waiting[count], count = rank, other, count + 1
+                if weighted:
+                    weights[other] += 1
+                else:
+                    tenure = below(state, _TENURE_SPREAD) + int(_TENURE_A_CLASH * count)
+                    tabu[other, new] = move + tenure
+                work -= indptr[other + 1] - indptr[other]
+    return count == 0
