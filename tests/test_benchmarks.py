@@ -53,6 +53,10 @@ def test_general(section):
     assert all(abs(row["Difference in the loss"]) < 1e-9 for row in section("general"))
 
 
+def test_phases(section):
+    assert all(row["Power against the first"] > 90 for row in section("phases"))
+
+
 def test_batches(section):
     assert all(row["Batch of 1"] > 0 and row["Batch of 4"] > 0 for row in section("batches"))
 

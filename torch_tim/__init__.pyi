@@ -7,6 +7,8 @@ from ._losses.modules import AdmissionObjective as AdmissionObjective
 from ._losses.modules import LRMCLoss as LRMCLoss
 from ._losses.sum_rate import SumRateLoss as SumRateLoss
 from ._manifold import FixedRankQuotient as FixedRankQuotient
+from ._manifold.circle import ComplexCircle as ComplexCircle
+from ._manifold.stiefel import ComplexStiefel as ComplexStiefel
 from ._networks import Topology as Topology
 from ._networks import collate as collate
 from ._networks.channel import Channel as Channel
@@ -21,6 +23,7 @@ from ._nn.layer import AdmissionLayer as AdmissionLayer
 from ._nn.scheduler import ProportionalFairScheduler as ProportionalFairScheduler
 from ._optimizer import RiemannianTrustRegion as RiemannianTrustRegion
 from ._optimizer import Status as Status
+from ._optimizer.minimize import minimize as minimize
 from ._plots import plot_matrix as plot_matrix
 from ._plots import plot_network as plot_network
 from ._plots import plot_reliability as plot_reliability

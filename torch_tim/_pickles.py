@@ -8,7 +8,11 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 # Public functions return these, so they are pickled, but no program needs their names.
-_RETURNED_TYPES = {"Layout": "_networks.layouts", "Verification": "_results.verification"}
+_RETURNED_TYPES = {
+    "Layout": "_networks.layouts",
+    "Solution": "_optimizer.minimize",
+    "Verification": "_results.verification",
+}
 
 # Pickles of version 0.1 name each class by the module that defined it. These modules are gone.
 _RETIRED_MODULES = {

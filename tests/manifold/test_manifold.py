@@ -141,5 +141,3 @@ def test_bad_shapes_are_named():
         tim.FixedRankQuotient(3, 5, 4)
     with pytest.raises(ValueError, match=r"\(2, 2\)"):
         tim.FixedRankQuotient(3, 5, 2).pack_point(torch.ones(2, 2), torch.ones(5, 2))
-    with pytest.raises(TypeError, match="complex"):
-        tim.FixedRankQuotient(3, 5, 2).unpack_tensor(torch.ones(8, 2, dtype=torch.cfloat))

@@ -227,12 +227,16 @@ SETTINGS = Settings(rounding=1e-16, tolerance=0.0, first_radius=1.0, max_radius=
 
 
 def step_of(promised, at_edge=False, solved=True):
-    return Step(promised, 2 * promised, 0.5, np.bool_(at_edge), np.bool_(solved and not at_edge))
+    return Step(
+        promised, 2 * promised, 0.5, np.bool_(at_edge), np.bool_(solved and not at_edge), 1.0
+    )
 
 
 def after(rule, audit, step, gain):
     progress = Progress(*np.array([termination.RUNNING, 2.0, 1.0, 1e-3, 1.0, 1.0, audit]))
-    return rule(progress, step, Trial(np.float64(1 - gain), np.False_, 5.0, 0.0, 0.0), SETTINGS)
+    return rule(
+        progress, step, Trial(np.float64(1 - gain), np.False_, 5.0, 0.0, 0.0, 0.0), SETTINGS
+    )
 
 
 @pytest.mark.parametrize(
@@ -259,7 +263,7 @@ def test_a_step_that_gains_nothing_starts_an_audit_and_never_stops():
 @pytest.mark.parametrize(
     ("audit", "step", "gain", "status", "next_audit"),
     [
-        ("POLISHED", step_of(1e-20), 0, "AT_PRECISION", "CRITICAL"),
+        ("POLISHED", step_of(1e-20), 0, "RUNNING", "CHECK_CRITICAL"),
         ("POLISHED", step_of(1e-20, solved=False), 0, "STALLED", "NOT_CRITICAL"),
         ("DUE", step_of(1e-20), 0, "RUNNING", "POLISHED"),
         ("DUE", step_of(1e-20, at_edge=True), 0, "RUNNING", "DUE"),
@@ -268,7 +272,7 @@ def test_a_step_that_gains_nothing_starts_an_audit_and_never_stops():
         ("DOUBTFUL", step_of(1e-20, at_edge=True), 0, "RUNNING", "POLISHED"),
         ("POLISHED", step_of(0.1), -1, "RUNNING", "NOT_CRITICAL"),
         ("NOT_CRITICAL", step_of(1e-20, at_edge=True), 0, "STALLED", "NOT_CRITICAL"),
-        ("CRITICAL", step_of(1e-20, at_edge=True), 0, "AT_PRECISION", "CRITICAL"),
+        ("CRITICAL", step_of(1e-20, at_edge=True), 0, "RUNNING", "CHECK_CRITICAL"),
     ],
 )
 def test_an_audits_verdicts(audit, step, gain, status, next_audit):

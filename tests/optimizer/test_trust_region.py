@@ -272,8 +272,6 @@ def test_refusals():
     x, y = torch.ones(3, requires_grad=True), torch.ones(2, requires_grad=True)
     with pytest.raises(ValueError, match="BirkhoffPolytope"):
         run([geoopt.ManifoldParameter(torch.eye(3), geoopt.BirkhoffPolytope())], None)
-    with pytest.raises(TypeError, match="complex"):
-        run([torch.ones(2, dtype=torch.cfloat, requires_grad=True)], None)
     with pytest.raises(TypeError, match="closure"):
         run([x], None)
     with pytest.raises(ValueError, match="batch axes"):

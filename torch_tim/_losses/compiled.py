@@ -9,10 +9,10 @@ from torch import Tensor
 
 from .._base.budget import Budget
 from .._networks import Topology, edges_of
+from .._optimizer.kept_residuals import LARGEST_KEPT
 from .._optimizer.kernels.iteration import Run
 from .._optimizer.records import Progress, Settings
 from .._optimizer.termination import NOT_FINITE, RUNNING
-from .._optimizer.truncated_cg import LARGEST_KEPT
 from .._runtime.adjacency import Adjacency, adjacency
 from .costs import Costs
 from .kernels.batch import Batch, evaluate, improve
@@ -72,12 +72,16 @@ class CompiledLoss:
         if self._unjudged.any():
             evaluate(batch, np.flatnonzero(self._unjudged), self.values)
 
-    def iterate(self, table: np.ndarray, settings: Settings, inner_iterations: int) -> np.ndarray:
+    def iterate(
+        self, table: np.ndarray, settings: Settings, inner_iterations: int, iterations: int
+    ) -> np.ndarray:
         progress = Progress(*table)
         due = self._unjudged | (progress.status == RUNNING) | (progress.status == NOT_FINITE)
         members = np.flatnonzero(due | (settings != self._settings))
         targets = np.full(len(due), -math.inf)
-        self.run(members, table, settings, 1, inner_iterations, targets, Budget(), audits=True)
+        self.run(
+            members, table, settings, iterations, inner_iterations, targets, Budget(), audits=True
+        )
         self.values[members], self._settings = progress.loss[members], settings
         self._unjudged[:] = False
         return self.batch.points

@@ -1,4 +1,4 @@
-"""Answering the optimizer's enquiry: a loss's value from kernels, with a model of the loss."""
+"""Answering the optimizer's request: a loss's value from kernels, with a model of the loss."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .._manifold import FixedRankQuotient
 from .._networks import Topology
-from .._optimizer.fusion import Enquiry, Offer, current_enquiry
+from .._optimizer.fusion import ModelRequest, Offer, current_request
 from .._runtime.compiler import ENABLED
 from .compiled import CompiledLoss, networks_of
 from .costs import Costs
@@ -60,11 +60,11 @@ def _fits(shape: tuple[int, ...], whole: tuple[int, ...]) -> bool:
 
 
 def _obstacle(
-    enquiry: Enquiry, costs: Costs | None, point: Tensor, links: Any, weights: Tensor | None
+    request: ModelRequest, costs: Costs | None, point: Tensor, links: Any, weights: Tensor | None
 ) -> str | None:
     if costs is None:
         return "the loss is a subclass, or has a tensor for a setting"
-    if not enquiry.is_parameter(point) or not torch.is_grad_enabled():
+    if not request.is_parameter(point) or not torch.is_grad_enabled():
         return "the loss is not differentiated at a parameter of the optimizer itself"
     if torch._C._are_functorch_transforms_active():
         return "the loss is inside a torch.func transform"
@@ -81,7 +81,7 @@ def _obstacle(
         shapes = [links.shape[:-1], links.shape[:-2] + links.shape[-1:]]
     if not all(_fits(x, users) for x in (*shapes, users if weights is None else weights.shape)):
         return "the links or the weights do not broadcast to the parameter's users"
-    if any(isinstance(x, Tensor) and enquiry.influences(x) for x in (links, weights)):
+    if any(isinstance(x, Tensor) and request.influences(x) for x in (links, weights)):
         return "the links or the weights depend on the optimizer's parameters"
     return None if ENABLED else "NUMBA_DISABLE_JIT is set"
 
@@ -113,12 +113,16 @@ class _Model(CompiledLoss):
 
 
 def _model(
-    enquiry: Enquiry, costs: Costs, point: Tensor, links: Topology | Tensor, weights: Tensor | None
+    request: ModelRequest,
+    costs: Costs,
+    point: Tensor,
+    links: Topology | Tensor,
+    weights: Tensor | None,
 ) -> _Model:
     if isinstance(links, Tensor):
         links = links.detach().cpu().to(point.dtype)
         links = links if links.layout == torch.strided else links.to_sparse_coo().coalesce()
-    model, enquiry.previous = enquiry.previous, None
+    model, request.previous = request.previous, None
     key = costs, point.shape, _geometry(point)
     if not (isinstance(model, _Model) and model.key == key and _same(model.links, links)):
         model = _Model(links, costs, point)
@@ -138,17 +142,17 @@ def offered(
     weights: Tensor | None,
 ) -> Tensor:
     """The loss by its `definition` or, where the optimizer asks and it can be, with an offer."""
-    enquiry = current_enquiry()
-    if enquiry is None:
+    request = current_request()
+    if request is None:
         return definition(point, links, weights)
-    if obstacle := _obstacle(enquiry, costs, point, links, weights):
-        enquiry.refusal = obstacle
+    if obstacle := _obstacle(request, costs, point, links, weights):
+        request.refusal = obstacle
         return definition(point, links, weights)
     assert costs is not None
-    model = _model(enquiry, costs, point, links, weights)
+    model = _model(request, costs, point, links, weights)
     dtype = np.float64 if point.dtype == torch.float64 else np.float32
     values = model.values.astype(dtype).reshape(point.shape[:-2])
     passed: list[Tensor] = []
     loss = _Deferred.apply(values, definition, passed, point, links, weights)
-    enquiry.offers.append(Offer(loss, point, model, passed))
+    request.offers.append(Offer(loss, point, model, passed))
     return loss

@@ -13,9 +13,9 @@ from .._base.tensors import as_tensor
 from .._networks.channel import AS_KIND, Channel
 from .._networks.datasets import derived_seed
 from .._networks.pyg import node_mask, padded_like
-from .._problems.deciding import Decider
 from .._problems.table import Problem, problem_meant
 from .._requests.request import checked_min_gain
+from .perturbed import Decide, Perturbed, Smoothing, outside_transforms
 
 _SETTINGS = (
     "rank",
@@ -28,7 +28,6 @@ _SETTINGS = (
     "boost",
     "power_control",
 )
-_USERS_A_CALL = 2**20  # bounds the memory of the perturbed solves
 
 
 @public
@@ -119,6 +118,10 @@ class AdmissionLayer(torch.nn.Module):
         """
         if not isinstance(weights, Tensor):
             raise TypeError(f"weights must be a tensor, got {type(weights).__name__}")
+        if torch.jit.is_tracing():
+            raise RuntimeError(
+                "torch.jit.trace would freeze the decision of AdmissionLayer; use torch.compile"
+            )
         if not weights.is_floating_point():
             weights = weights.to(torch.get_default_dtype())
         nodes, weights = node_mask(topology, weights), padded_like(topology, weights)
@@ -127,17 +130,30 @@ class AdmissionLayer(torch.nn.Module):
             raise ValueError(
                 "a layer for a Channel needs a target: pass target_db to AdmissionLayer"
             )
-        topology = AS_KIND[problem.takes](topology)
-        assert problem.decider
-        decider = problem.decider(topology, {name: getattr(self, name) for name in _SETTINGS})
-        result = decider.result(weights, is_shown=return_result)
-        decision = (result.admitted & result.verified.unsqueeze(-1)).to(weights)
-        if weights.requires_grad and torch.is_grad_enabled():
-            context = (self, decider, result.admitted, topology.present, self._noise_seed())
-            decision = _Perturbed.apply(weights.expand_as(decision), decision, context)
+        with outside_transforms():
+            topology = AS_KIND[problem.takes](topology)
+            assert problem.decider
+            decider = problem.decider(topology, {name: getattr(self, name) for name in _SETTINGS})
+        results = []
+
+        def solve(weights: Tensor) -> Any:
+            results.append(decider.result(weights, is_shown=return_result))
+            return results[0]
+
+        # With all of the network's batch axes, an axis that `vmap` adds comes before them.
+        missing = len(topology.batch_shape) + 1 - weights.dim()
+        is_transformed = torch._C._are_functorch_transforms_active()
+        if is_transformed and weights.dim() and missing > 0:
+            weights = weights[(None,) * missing]
+        decision = Decide.apply(weights.detach(), solve)
+        if (weights.requires_grad or is_transformed) and torch.is_grad_enabled():
+            with outside_transforms():
+                noise = self.sigma, self.samples, self._noise_seed()
+                smoothing = Smoothing(decider, topology.present, *noise)
+            decision = Perturbed.apply(weights.expand_as(decision), decision, smoothing)
         if nodes is not None:
             decision = decision[nodes.to(decision.device)]
-        return (decision, result) if return_result else decision
+        return (decision, results[0]) if return_result else decision
 
     def _noise_seed(self) -> int:
         if not self.training:
@@ -147,42 +163,5 @@ class AdmissionLayer(torch.nn.Module):
         self.draws += 1
         return derived_seed(self.seed, process_rank(), int(self.draws))
 
-    def _estimate(
-        self,
-        weights: Tensor,
-        incoming: Tensor,
-        decider: Decider,
-        start: Tensor,
-        present: Tensor,
-        seed: int,
-    ) -> Tensor:
-        generator = torch.Generator().manual_seed(seed)
-        weights, incoming = (x.cpu().double() for x in (weights, incoming))
-        total, pairs = torch.zeros_like(weights), self.samples // 2
-        size = weights.numel() * decider.size_a_user
-        step = max(1, _USERS_A_CALL // max(4 * size, 1))
-        for done in range(0, pairs, step):
-            shape = (min(step, pairs - done), *weights.shape)
-            noise = torch.randn(shape, generator=generator, dtype=torch.float64)
-            perturbed = weights + self.sigma * torch.stack([noise, -noise])
-            rewards = (decider.admitted(start, perturbed) * incoming).sum(-1, True)
-            total += ((rewards[0] - rewards[1]) * noise).sum(0)
-        return total * present.cpu() / (self.samples * self.sigma)
-
     def extra_repr(self) -> str:
         return f"rank={self.rank}, sigma={self.sigma}, samples={self.samples}"
-
-
-class _Perturbed(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, weights: Tensor, decision: Tensor, context: Any) -> Tensor:
-        ctx.save_for_backward(weights)
-        ctx.context = context
-        return decision.clone()
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, incoming: Tensor) -> tuple[Tensor, None, None]:
-        (weights,), (layer, *context) = ctx.saved_tensors, ctx.context
-        gradient = layer._estimate(weights, incoming, *context)
-        return gradient.to(weights.dtype).to(weights.device), None, None

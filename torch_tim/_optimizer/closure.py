@@ -10,6 +10,12 @@ from torch import Tensor
 
 from .._base.processes import in_process_group
 
+_INFERENCE_TENSORS = (
+    "the trust region needs gradients, and autograd cannot use tensors that were made under "
+    "torch.inference_mode(). Use torch.no_grad() in its place (in Lightning, "
+    "Trainer(inference_mode=False)), or clone the parameters and the data outside it"
+)
+
 
 @contextlib.contextmanager
 def refusing_data_parallel() -> Iterator[None]:
@@ -27,9 +33,21 @@ def refusing_data_parallel() -> Iterator[None]:
         yield
 
 
-def graph_of(tensor: Tensor) -> Iterator[Any]:
-    """Each node of autograd's graph below `tensor`, once."""
-    pending, seen = [tensor.grad_fn], set()
+@contextlib.contextmanager
+def outside_inference_mode() -> Iterator[None]:
+    """Let the closure record gradients, and explain it if its tensors cannot take part."""
+    try:
+        with torch.inference_mode(False), torch.no_grad():
+            yield
+    except RuntimeError as error:
+        if "inference tensor" not in str(error).lower():
+            raise
+        raise RuntimeError(_INFERENCE_TENSORS) from error
+
+
+def graph_of(top: Any) -> Iterator[Any]:
+    """Each node of autograd's graph from the node `top` down, once."""
+    pending, seen = [top], set()
     while pending:
         node = pending.pop()
         if node is not None and node not in seen:
@@ -38,9 +56,27 @@ def graph_of(tensor: Tensor) -> Iterator[Any]:
             yield node
 
 
+def leaves_of(top: Any) -> Iterator[Tensor]:
+    """The tensors that would get a gradient through the node `top`."""
+    return (node.variable for node in graph_of(top) if hasattr(node, "variable"))
+
+
+def has_custom_backward(loss: Tensor, parameters: Sequence[Tensor]) -> bool:
+    """Whether a parameter's gradient passes through an `autograd.Function`."""
+    own = {id(parameter) for parameter in parameters}
+    for node in graph_of(loss.grad_fn):
+        if isinstance(node, torch.autograd.function.BackwardCFunction) and any(
+            id(leaf) in own for leaf in leaves_of(node)
+        ):
+            return True
+    return False
+
+
 class Closure:
     def __init__(self, function: Callable[[], Any], parameters: Sequence[Tensor]) -> None:
         self._function, self.parameters = function, list(parameters)
+        if any(parameter.is_inference() for parameter in parameters):
+            raise RuntimeError(_INFERENCE_TENSORS)
 
     def __call__(self) -> Tensor:
         """The loss. A parameter has a `grad` afterwards only if the closure gave it one."""
@@ -50,7 +86,9 @@ class Closure:
         if isinstance(loss, float):
             return torch.tensor(loss, dtype=torch.float64, device=self.parameters[0].device)
         if not isinstance(loss, Tensor) or not loss.is_floating_point():
-            raise TypeError(f"the closure must return a real loss, got {loss!r}")
+            found = loss.dtype if isinstance(loss, Tensor) else repr(loss)
+            advice = "; take its .real or .abs()" if "complex" in str(found) else ""
+            raise TypeError(f"the closure must return a real loss, got {found}{advice}")
         return loss
 
     def clear_gradients(self) -> None:

@@ -1,6 +1,7 @@
 """The geometry of one parameter at one point, in the form that conjugate gradients need.
 
-A residual is a covector: it pairs with tangent vectors by the plain dot product.
+A residual is a covector: it pairs with tangent vectors by the plain dot product, in which a
+complex number counts as its two real parts.
 """
 
 from functools import cached_property, partial
@@ -10,6 +11,8 @@ import torch
 from torch import Tensor
 
 from .._base.geoopt import geoopt
+from .._manifold.complex_base import ComplexManifold, check_complex
+from .._manifold.embedded_frames import Flat, SphereFrame, StiefelFrame
 
 _STIEFELS = (geoopt.EuclideanStiefel, geoopt.EuclideanStiefelExact)
 _LENIENT = {"atol": 0.1, "rtol": 0.1}  # finds points with no projection, such as zero on a sphere
@@ -33,65 +36,19 @@ class Frame(Protocol):
         """The point that `step` leads to."""
 
 
-class Flat:
-    def __init__(self, point: Tensor, egrad: Tensor) -> None:
-        self.point, self.residual = point, egrad
-
-    def lift(self, residual: Tensor) -> Tensor:
-        return residual
-
-    def lower(self, vector: Tensor) -> Tensor:
-        return vector
-
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return ehess
-
-    def retract(self, step: Tensor) -> Tensor:
-        return self.point + step
-
-
-class _Sphere(Flat):
-    def __init__(self, point: Tensor, egrad: Tensor) -> None:
-        self.point, self.radial = point, (point * egrad).sum(-1, True)
-        self.residual = self.lift(egrad)
-
-    def lift(self, residual: Tensor) -> Tensor:
-        return residual.addcmul((self.point * residual).sum(-1, True), self.point, value=-1)
-
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return self.lift(ehess.addcmul(self.radial, vector, value=-1))
-
-    def retract(self, step: Tensor) -> Tensor:
-        return torch.nn.functional.normalize(self.point + step, dim=-1)
-
-
-class _Stiefel(Flat):
-    """Orthonormal columns, in the metric of the matrices around them."""
-
-    def __init__(self, point: Tensor, egrad: Tensor) -> None:
-        self.point = point
-        self.residual, self.radial = self.lift(egrad), self._normal_part(egrad)
-
-    def _normal_part(self, matrix: Tensor) -> Tensor:
-        square = self.point.mT @ matrix
-        return (square + square.mT) / 2
-
-    def lift(self, residual: Tensor) -> Tensor:
-        return residual - self.point @ self._normal_part(residual)
-
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return self.lift(ehess - vector @ self.radial)
-
-    def retract(self, step: Tensor) -> Tensor:
-        basis, triangle = torch.linalg.qr(self.point + step)
-        return torch.where(triangle.diagonal(0, -2, -1).unsqueeze(-2) < 0, -basis, basis)
+def _paired(left: Tensor, right: Tensor) -> Tensor:
+    return (left.conj() * right).real
 
 
 def _gradient(output: Tensor, source: Tensor, create_graph: bool = False) -> Tensor:
     if not output.requires_grad:
         return torch.zeros_like(source)
     return torch.autograd.grad(
-        output.sum(), source, create_graph=create_graph, retain_graph=True, materialize_grads=True
+        output.real.sum(),
+        source,
+        create_graph=create_graph,
+        retain_graph=True,
+        materialize_grads=True,
     )[0]
 
 
@@ -128,10 +85,10 @@ class _General:
         with torch.enable_grad():
             x = self.point.detach().requires_grad_()
             probe = torch.zeros_like(x, requires_grad=True)
-            pulled = _gradient(self._riemannian(x, self.egrad) * probe, x, True)
-            field_change = _gradient(pulled * vector, probe)
-            metric_change = _gradient(inner(x, gradient, probe), x, True) * vector
-            metric_change = metric_change + _gradient(inner(x, vector, probe), x, True) * gradient
+            pulled = _gradient(_paired(self._riemannian(x, self.egrad), probe), x, True)
+            field_change = _gradient(_paired(pulled, vector), probe)
+            metric_change = _paired(_gradient(inner(x, gradient, probe), x, True), vector)
+            metric_change += _paired(_gradient(inner(x, vector, probe), x, True), gradient)
             koszul = _gradient(metric_change, probe) - _gradient(inner(x, vector, gradient), x)
         change = field_change + self._riemannian(self.point, ehess + koszul / 2)
         return self.lower(self.manifold.proju(self.point, change))
@@ -177,12 +134,25 @@ class _Product:
         return self._each("retract", step)
 
 
-def check_supported(manifold: Any) -> None:
+def _is_real_only(manifold: Any) -> bool:
+    """geoopt's own curved manifolds do not conjugate, and so are wrong for complex points."""
+    home = type(manifold).__module__
+    return home.startswith("geoopt.") and type(manifold) is not geoopt.Euclidean
+
+
+def check_supported(manifold: Any, point: Tensor) -> None:
     if isinstance(manifold, geoopt.Scaled):
-        check_supported(manifold.base)
+        check_supported(manifold.base, point)
     elif isinstance(manifold, geoopt.ProductManifold):
         for factor in manifold.manifolds:
-            check_supported(factor)
+            check_supported(factor, point)
+    elif isinstance(manifold, ComplexManifold):
+        check_complex(manifold, point)
+    elif point.is_complex() and _is_real_only(manifold):
+        raise TypeError(
+            f"geoopt's {type(manifold).__name__} is for real points, got {point.dtype}; for "
+            "complex unit vectors or orthonormal columns, use ComplexStiefel"
+        )
     elif isinstance(manifold, geoopt.BirkhoffPolytope):
         raise ValueError(
             "RiemannianTrustRegion does not support BirkhoffPolytope, whose proju is not a "
@@ -196,9 +166,9 @@ def frame_at(manifold: Any, point: Tensor, egrad: Tensor) -> Frame:
     if isinstance(manifold, geoopt.Scaled):
         return frame_at(manifold.base, point, egrad)
     if isinstance(manifold, geoopt.CanonicalStiefel) or type(manifold) in _STIEFELS:
-        return _Stiefel(point, egrad)
+        return StiefelFrame(point, egrad)
     if type(manifold) in (geoopt.Sphere, geoopt.SphereExact) and manifold.projector is None:
-        return _Sphere(point, egrad)
+        return SphereFrame(point, egrad)
     if manifold is None or type(manifold) is geoopt.Euclidean:
         return Flat(point, egrad)
     if isinstance(manifold, geoopt.ProductManifold):
@@ -215,7 +185,7 @@ def put_on_manifold(parameter: Tensor) -> None:
     manifold = getattr(parameter, "manifold", None)
     if manifold is None or not parameter.numel():
         return
-    finite = parameter.nan_to_num(1.0, 1.0, -1.0)  # such members are reported, not mended
+    finite = parameter.where(parameter.isfinite(), 1)  # such members are reported, not mended
     projected, axes = manifold.projx(finite.clone()), tuple(range(-manifold.ndim, 0))
 
     def largest(tensor: Tensor) -> Tensor:

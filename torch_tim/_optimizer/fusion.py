@@ -1,6 +1,6 @@
 """How a loss offers the optimizer a compiled model of itself.
 
-While the optimizer calls the closure, `current_enquiry()` says for which parameters. A loss that
+While the optimizer calls the closure, `current_request()` says for which parameters. A loss that
 can minimize itself over one of them makes an offer with the tensor that it returns. The offer is
 taken only if the closure returns that very tensor, unchanged.
 """
@@ -13,15 +13,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .closure import Closure, graph_of
+from .closure import Closure, leaves_of
 from .records import Settings
 
 
 class CompiledModel(Protocol):
     values: np.ndarray  # the loss of each problem, as offered
 
-    def iterate(self, table: np.ndarray, settings: Settings, inner_iterations: int) -> np.ndarray:
-        """Take one iteration, and return the new point. `table` has the fields of `Progress`."""
+    def iterate(
+        self, table: np.ndarray, settings: Settings, inner_iterations: int, iterations: int
+    ) -> np.ndarray:
+        """Take up to `iterations`, and return the point. `table` holds the `Progress`."""
 
 
 class Offer(NamedTuple):
@@ -43,7 +45,7 @@ def _stands(offer: Offer, returned: Tensor) -> bool:
     return seen.tobytes() == offer.model.values.astype(seen.dtype).tobytes()
 
 
-class Enquiry:
+class ModelRequest:
     def __init__(self, parameters: Sequence[Tensor], previous: CompiledModel | None) -> None:
         self.parameters = parameters
         self.previous = previous  # the last step's model, which one offer may take over
@@ -55,8 +57,7 @@ class Enquiry:
 
     def influences(self, tensor: Tensor) -> bool:
         """Whether a parameter's gradient would pass through `tensor`."""
-        leaves = (getattr(node, "variable", None) for node in graph_of(tensor))
-        return self.is_parameter(tensor) or any(map(self.is_parameter, leaves))
+        return self.is_parameter(tensor) or any(map(self.is_parameter, leaves_of(tensor.grad_fn)))
 
     def call(self, closure: Closure) -> Tensor:
         token = _CURRENT.set(self)
@@ -72,8 +73,23 @@ class Enquiry:
         return next((offer for offer in self.offers if _stands(offer, returned)), None)
 
 
-_CURRENT: ContextVar[Enquiry | None] = ContextVar("enquiry", default=None)
+_CURRENT: ContextVar[ModelRequest | None] = ContextVar("request", default=None)
 
 
-def current_enquiry() -> Enquiry | None:
+def current_request() -> ModelRequest | None:
     return None if torch.compiler.is_compiling() else _CURRENT.get()
+
+
+def evaluate(
+    closure: Closure, fused: bool | None, previous: CompiledModel | None = None
+) -> tuple[Tensor, Offer | None]:
+    """The closure's loss and, if there is one, the offer that comes with it."""
+    if fused is False:
+        return closure(), None
+    request = ModelRequest(closure.parameters, previous)
+    loss = request.call(closure)
+    offer = request.accepted(loss)
+    if offer is None and fused:
+        raise ValueError(f"fused=True, but {request.refusal}")
+    # A loss that made an offer has no graph to speak of.
+    return closure() if offer is None and request.offers else loss, offer

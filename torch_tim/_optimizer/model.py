@@ -1,8 +1,7 @@
 """The quadratic model of a closure's loss around the current parameters.
 
-A vector has a row for each independent problem, with all its parameters side by side, in float64
-where the device has it. Residuals are covectors, so that every inner product is a plain one. They
-are divided by `scale`, which keeps their squares from overflowing.
+Vectors are matrices of a `Packing`. Residuals are covectors, so that every inner product is a plain
+one. The gradient's residual is divided by `scale`, which keeps its square from overflowing.
 """
 
 import math
@@ -14,25 +13,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._base.devices import exact_device
-from .closure import Closure, graph_of
-from .frames import Flat, frame_at
+from .._manifold.embedded_frames import Flat
+from .closure import Closure, has_custom_backward
+from .frames import frame_at
+from .packing import Packing, column, dot, numbers, scaled
 
 Preconditioner = Callable[[Any, Any], Any]
-
-
-def numbers(values: Tensor) -> np.ndarray:
-    return values.cpu().double().numpy()
-
-
-def dot(left: Tensor, right: Tensor) -> np.ndarray:
-    return numbers(torch.linalg.vecdot(left, right))
-
-
-def column(values: np.ndarray, like: Tensor) -> Tensor:
-    """One value for each row of `like`."""
-    tensor = torch.from_numpy(values[:, None])
-    return tensor.to(like.device, torch.bool if values.dtype == bool else like.dtype)
 
 
 class QuadraticModel:
@@ -53,35 +39,35 @@ class QuadraticModel:
         used = [(p, g) for p, g in zip(self.parameters, gradients, strict=True) if g is not None]
         if not used:
             raise ValueError("the closure's loss depends on none of the optimizer's parameters")
-        self.parameters, self._gradients = [p for p, _ in used], [g for _, g in used]
+        self.parameters, self.gradients = [p for p, _ in used], [g for _, g in used]
         self.shape = self.loss.shape
         if self.loss.numel() == 1 and not all(map(self._has_batch_axes, self.parameters)):
             self.shape = torch.Size()
-        self._sizes = [math.prod(p.shape[len(self.shape) :]) for p in self.parameters]
-        self.dimension, self._device = sum(self._sizes), self.parameters[0].device
-        self._dtype = torch.float64 if exact_device(self._device) == self._device else torch.float32
-        # A coarse parameter blurs its own numbers, and is no excuse for the others.
+        self.packing = Packing(self.parameters, self.shape)
+        self._packed, self._parts = self.packing.packed, self.packing.parts
+        self.dimension = sum(self.packing.sizes)
+        # A coarse parameter has its own rounding error, and is no excuse for the others.
         epsilons = [torch.finfo(parameter.dtype).eps for parameter in self.parameters]
         self.rounding = max(torch.finfo(loss.dtype).eps, min(epsilons))
         self._epsilons = np.maximum(epsilons, self.rounding)
 
         self.start = [p.detach().clone() for p in self.parameters]
-        egrads = [gradient.detach() for gradient in self._gradients]
+        egrads = [gradient.detach() for gradient in self.gradients]
         parts = zip(map(self._manifold, self.parameters), self.start, egrads, strict=True)
         self._frames = [frame_at(*part) for part in parts]
         self._is_flat = all(type(frame) is Flat for frame in self._frames)
         self.point, self.egrad = self._packed(self.start), self._packed(egrads)
         residual = self._packed([frame.residual for frame in self._frames])
-        largest = numbers(residual.abs().amax(1)) if self.dimension else np.zeros(len(residual))
-        self.scale = np.ldexp(0.5, np.frexp(largest)[1].clip(-1000))  # exact, as a power of 2
-        self._scale = column(self.scale, residual)
-        self.residual = residual / self._scale
+        self.residual, self.scale = scaled(residual)
+        self.gradient_norm = np.sqrt(abs(dot(self.lift(self.residual), self.residual))) * self.scale
+        # What the manifold cancels of the Euclidean gradient leaves its rounding error behind.
+        self.gradient_error = self.rounding * (self.egrad - residual)
 
     @cached_property
     def resolution(self) -> Tensor:
         """The rounding error of each number of the point."""
-        epsilons = np.repeat(self._epsilons, self._sizes)
-        return self.point.abs() * column(epsilons, self.point).mT
+        epsilons = np.repeat(self._epsilons, self.packing.sizes)
+        return self.packing.magnitudes(self.start) * column(epsilons, self.point).mT
 
     def _has_batch_axes(self, parameter: Tensor) -> bool:
         point_axes = getattr(getattr(parameter, "manifold", None), "ndim", 0)
@@ -95,17 +81,6 @@ class QuadraticModel:
                 "sum the loss to pose one problem"
             )
         return getattr(parameter, "manifold", None)
-
-    def _packed(self, parts: Sequence[Tensor]) -> Tensor:
-        rows = [
-            part.reshape(self.shape.numel(), size).to(self._device, self._dtype)
-            for part, size in zip(parts, self._sizes, strict=True)
-        ]
-        return rows[0] if len(rows) == 1 else torch.cat(rows, 1)
-
-    def _parts(self, vector: Tensor) -> list[Tensor]:
-        rows = [vector] if len(self._sizes) == 1 else vector.split(self._sizes, 1)
-        return [row.reshape(x.shape).to(x) for row, x in zip(rows, self.start, strict=True)]
 
     def _by_frames(self, operation: str, *parts: Sequence[Tensor]) -> Tensor:
         each = zip(self._frames, *parts, strict=True)
@@ -124,9 +99,8 @@ class QuadraticModel:
             )
         sparse = any(gradient is not None and gradient.is_sparse for gradient in gradients)
         # A custom backward may cut the graph without a word, and pass for a linear function.
-        custom = torch.autograd.function.BackwardCFunction
-        self._has_graph = create_graph and not (
-            called_backward or sparse or any(isinstance(node, custom) for node in graph_of(loss))
+        self.has_graph = create_graph and not (
+            called_backward or sparse or has_custom_backward(loss, self.parameters)
         )
         return [g.to_dense() if g is not None else None for g in gradients]
 
@@ -139,12 +113,12 @@ class QuadraticModel:
         return numbers(self._closure().detach().flatten())
 
     def _by_autograd(self, vector: list[Tensor]) -> Sequence[Tensor] | None:
-        curved = [i for i, gradient in enumerate(self._gradients) if gradient.requires_grad]
+        curved = [i for i, gradient in enumerate(self.gradients) if gradient.requires_grad]
         if not curved:
             return [torch.zeros_like(part) for part in vector]
         try:
             return torch.autograd.grad(
-                [self._gradients[i] for i in curved],
+                [self.gradients[i] for i in curved],
                 self.parameters,
                 [vector[i] for i in curved],
                 retain_graph=True,
@@ -176,18 +150,24 @@ class QuadraticModel:
     def curve(self, vector: Tensor, wanted: np.ndarray) -> tuple[Tensor, np.ndarray]:
         """The Hessian times `vector` and the curvature along it, finite where `wanted`."""
         parts = self._parts(vector)
-        ehess = self._by_autograd(parts) if self._has_graph else None
+        ehess = self._by_autograd(parts) if self.has_graph else None
         ehess = self._by_differences(vector) if ehess is None else ehess
-        curved = self._by_frames("curve", parts, ehess) / self._scale
+        curved = self._by_frames("curve", parts, ehess)
         curvature = dot(vector, curved)
         broken = wanted & ~np.isfinite(curvature)
         if not broken.any():
             return curved, curvature
-        if self._has_graph:
-            self._has_graph = False
+        if self.has_graph:
+            self.has_graph = False
             return self.curve(vector, wanted)
         # With no curvature to go by, the gradient alone still gives a step.
         return curved.masked_fill(column(broken, curved), 0), np.where(broken, 0, curvature)
+
+    def curve_by_autograd(self, vector: Tensor) -> Tensor | None:
+        """The Hessian times `vector`, even if the graph is in doubt. None if autograd has none."""
+        parts = self._parts(vector)
+        ehess = self._by_autograd(parts)
+        return None if ehess is None else self._by_frames("curve", parts, ehess)
 
     def lift(self, residual: Tensor) -> Tensor:
         """The tangent vector that the metric pairs with a residual."""

@@ -42,6 +42,7 @@ class Step(NamedTuple):
     length: Numbers  # in the norm of the trust region
     at_edge: Numbers
     solved: Numbers  # it is inside the region, and the residual is as small as was asked
+    stiffness: Numbers  # the largest curvature that was met
 
 
 class Trial(NamedTuple):
@@ -51,5 +52,6 @@ class Trial(NamedTuple):
     negligible: Numbers  # most of its slope is in numbers that it moves by mere rounding error
     reach: Numbers  # the size of the point, in the norm of the trust region
     # Only for an audit: the change of the model's loss from rounding the point, by order.
-    first_order_blur: Numbers
-    second_order_blur: Numbers
+    first_order_error: Numbers
+    second_order_error: Numbers
+    slope_error: Numbers  # and what the gradient's own rounding error adds to the step's slope

@@ -2,6 +2,8 @@
 
 import enum
 
+from torch import Tensor
+
 from .._base.naming import public
 
 
@@ -21,7 +23,7 @@ class Status(enum.IntEnum):
 
 
 _MESSAGES = {
-    Status.RUNNING: "Not finished: call step again.",
+    Status.RUNNING: "Not finished: call step again, or give minimize a larger max_steps.",
     Status.SMALL_GRADIENT: "Converged: the gradient's norm is within the tolerance.",
     Status.AT_PRECISION: "Converged: what is left to gain is below rounding error.",
     Status.STALLED: (
@@ -34,3 +36,7 @@ _MESSAGES = {
         "that is on the manifold (of full rank, on FixedRankQuotient)."
     ),
 }
+
+
+def is_converged(status: Tensor) -> Tensor:
+    return (status == Status.SMALL_GRADIENT.value) | (status == Status.AT_PRECISION.value)

@@ -1,98 +1,158 @@
-"""The step: Steihaug and Toint's truncated conjugate gradients, for many problems at once."""
+"""The step: Steihaug and Toint's truncated conjugate gradients, for many problems at once.
+
+Each problem's solve has its own start and end, so a new one may begin while others go on.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .model import QuadraticModel, column, dot
+from .kept_residuals import KeptResiduals
+from .model import QuadraticModel
+from .packing import column, dot
 from .records import Step
 
-# Rounding lets the stiffest directions back into the residual, so that a badly scaled problem takes
-# many times n iterations. Earlier residuals are kept and projected out, while that is cheap.
-LARGEST_KEPT, _KEPT_NUMBERS = 2048, 2**24
+
+class Subproblem(NamedTuple):
+    """The quadratic model to minimize, and how well. Each field has a value for each problem."""
+
+    residual: Tensor  # the gradient, divided by `scale`
+    scale: np.ndarray
+    radius: np.ndarray
+    forcing: np.ndarray  # the share of its squared residual at which a problem is solved
+    limit: np.ndarray  # on Hessian products
+    thorough: np.ndarray  # keep residuals tangent, without which they could not fall very far
 
 
-class _Residuals:
-    """Those so far, each with its direction, scaled so that a pair's product is 1."""
+@dataclass
+class _Scalars:
+    """Inner products among step and direction follow recurrences, which spares the metric."""
 
-    def __init__(self, like: Tensor) -> None:
-        problems, size = like.shape
-        self.capacity = 0 if size > LARGEST_KEPT else min(size, _KEPT_NUMBERS // like.numel())
-        self.count, self._pairs = 0, like.new_empty(2, self.capacity, problems, size)
-
-    def keep(self, residual: Tensor, lifted: Tensor, scale: np.ndarray) -> None:
-        if self.count < self.capacity:
-            self._pairs[0, self.count] = residual
-            torch.mul(lifted, column(scale, lifted), out=self._pairs[1, self.count])
-            self.count += 1
-
-    def remove_from(self, residual: Tensor) -> Tensor:
-        if not self.count:
-            return residual
-        residuals, lifted = self._pairs[:, : self.count].transpose(1, 2)
-        row = residual.unsqueeze(1)
-        return torch.baddbmm(row, row.bmm(lifted.mT), residuals, alpha=-1).squeeze(1)
+    scale: np.ndarray
+    squared_radius: np.ndarray
+    target: np.ndarray
+    products_left: np.ndarray
+    thorough: np.ndarray
+    squared_norm: np.ndarray
+    direction_direction: np.ndarray
+    step_direction: np.ndarray
+    step_step: np.ndarray
+    promised: np.ndarray
+    slope: np.ndarray
+    stiffness: np.ndarray
+    at_edge: np.ndarray
+    solved: np.ndarray
 
 
-def truncated_cg(
-    model: QuadraticModel,
-    residual: Tensor,
-    radius: np.ndarray,
-    forcing: np.ndarray,
-    limit: np.ndarray,
-) -> tuple[Tensor, Step]:
-    """Minimize the model with gradient `residual`, within `radius` and in `limit` iterations.
+class TruncatedCG:
+    def __init__(self, model: QuadraticModel) -> None:
+        self.running = np.zeros(len(model.residual), bool)
+        self._kept = KeptResiduals(model.residual, model.rounding)
 
-    A problem is solved once its squared residual has fallen to `forcing` times the first. A
-    thorough solve keeps residuals tangent, without which they could not fall very far.
-    """
-    residual = model.tangent_part(residual) if model.thorough else residual
-    lifted, kept = model.precondition(residual), _Residuals(residual)
-    direction, step = -lifted, torch.zeros_like(residual)
-    squared_norm = dot(lifted, residual)
-    target, active = forcing * squared_norm, (limit > 0) & (squared_norm > 0)
-    # Inner products among step and direction follow recurrences, which spares the metric.
-    step_step = step_direction = promised = descent = np.zeros_like(radius)
-    direction_direction, squared_radius = squared_norm, radius**2
-    ended_at_edge, solved = np.zeros_like(active), squared_norm == 0
+    def start(self, model: QuadraticModel, rows: np.ndarray, posed: Subproblem) -> None:
+        """Begin a solve in each of these rows."""
+        residual = model.tangent_part(posed.residual) if posed.thorough.any() else posed.residual
+        lifted = model.precondition(residual)
+        squared_norm, zeros = dot(lifted, residual), np.zeros(len(rows))
+        scalars = _Scalars(
+            scale=posed.scale,
+            squared_radius=posed.radius**2,
+            target=posed.forcing * squared_norm,
+            products_left=posed.limit,
+            thorough=posed.thorough,
+            squared_norm=squared_norm,
+            direction_direction=squared_norm,
+            step_direction=zeros,
+            step_step=zeros,
+            promised=zeros,
+            slope=zeros,
+            stiffness=zeros,
+            at_edge=np.zeros_like(rows),
+            solved=squared_norm == 0,
+        )
+        vectors = [residual, lifted, -lifted, torch.zeros_like(residual)]
+        if self.running.any():
+            going_on = column(self.running, residual)
+            earlier = (self._residual, self._lifted, self._direction, self.step)
+            vectors = [old.where(going_on, new) for old, new in zip(earlier, vectors, strict=True)]
+            for name, old in vars(self._scalars).items():
+                setattr(scalars, name, np.where(self.running, old, getattr(scalars, name)))
+        self._kept.restart(~self.running, posed.thorough)
+        self._scalars: _Scalars = scalars
+        self._residual: Tensor = vectors[0]
+        self._lifted: Tensor = vectors[1]
+        self._direction: Tensor = vectors[2]
+        self.step: Tensor = vectors[3]
+        self.running = self.running | (rows & (posed.limit > 0) & (squared_norm > 0))
 
-    for iteration in range(1, limit.max() + 1):
-        if not active.all():
-            direction = torch.where(column(active, direction), direction, 0)
-        curved, curvature = model.curve(direction, active)
-        slope, length = dot(direction, residual), squared_norm / curvature
-        reach = step_step + length * (2 * step_direction + length * direction_direction)
-        at_edge = (curvature <= 0) | (reach >= squared_radius)
-        if at_edge.any():
-            room = step_direction**2 + direction_direction * (squared_radius - step_step)
-            to_edge = (np.sqrt(room) - step_direction) / direction_direction
-            length, reach = np.where(at_edge, (to_edge, squared_radius), (length, reach))
+    @property
+    def is_thorough(self) -> bool:
+        return bool((self._scalars.thorough & self.running).any())
+
+    def advance(self, model: QuadraticModel) -> None:
+        """One Hessian product, for all solves that are running."""
+        if not self.running.all():
+            idle = torch.from_numpy(np.flatnonzero(~self.running)).to(self.step.device)
+            self._direction.index_fill_(0, idle, 0)
+        curved, curvature = model.curve(self._direction, self.running)
+        length = self._move(curvature / self._scalars.scale)
+        if self.running.any():
+            self._turn(model, curved, length)
+
+    def _move(self, curvature: np.ndarray) -> np.ndarray:
+        """Go along the direction, to the model's minimum or to the edge. Returns how far."""
+        now = self._scalars
+        slope, length = dot(self._direction, self._residual), now.squared_norm / curvature
+        reach = now.step_step + length * (2 * now.step_direction + length * now.direction_direction)
+        leaves = (curvature <= 0) | (reach >= now.squared_radius)
+        if leaves.any():
+            room = now.direction_direction * (now.squared_radius - now.step_step)
+            to_edge = np.sqrt(now.step_direction**2 + room) - now.step_direction
+            length = np.where(leaves, to_edge / now.direction_direction, length)
+            reach = np.where(leaves, now.squared_radius, reach)
 
         gain = -length * (slope + length * curvature / 2)
-        active = active & (gain > 0)
-        length, step_step = np.where(active, length, 0), np.where(active, reach, step_step)
-        promised = promised + np.where(active, gain, 0)
-        descent = descent + np.where(active, length * squared_norm, 0)
-        step.addcmul_(column(length, step), direction)
-        ended_at_edge |= active & at_edge
-        active = active & ~at_edge
-        if not active.any():
-            break
+        moves = self.running & (gain > 0)
+        length, now.step_step = np.where(moves, length, 0), np.where(moves, reach, now.step_step)
+        now.promised = now.promised + np.where(moves, gain, 0)
+        now.slope = now.slope + np.where(moves, length * now.squared_norm, 0)
+        now.stiffness = np.fmax(now.stiffness, moves * curvature / now.direction_direction)
+        now.at_edge = now.at_edge | (moves & leaves)
+        self.step.addcmul_(column(length, self.step), self._direction)
+        self.running = moves & ~leaves
+        return length
 
-        kept.keep(residual, lifted, 1 / squared_norm)
-        residual = kept.remove_from(residual.addcmul(column(length, step), curved))
-        residual = model.tangent_part(residual) if model.thorough else residual
-        lifted = model.precondition(residual)
-        previous, squared_norm = squared_norm, dot(lifted, residual)
+    def _turn(self, model: QuadraticModel, curved: Tensor, length: np.ndarray) -> None:
+        """The next residual, and a direction that is conjugate to the last."""
+        now, previous = self._scalars, self._scalars.squared_norm
+        self._kept.keep(self._residual, self._lifted, previous, self.running)
+        residual = self._residual.addcmul(column(length / now.scale, curved), curved)
+        self._kept.remove_from(residual, previous, self.running)
+        self._residual = model.tangent_part(residual) if model.thorough else residual
+        self._lifted = model.precondition(self._residual)
+        now.squared_norm = dot(self._lifted, self._residual)
         # With every residual kept, n iterations leave nothing but rounding error.
-        solved |= active & ((squared_norm <= target) | (kept.count == residual.shape[1]))
-        active = active & ~solved & (iteration < limit)
-        if not active.any():
-            break
-        momentum = squared_norm / previous
-        direction = direction.mul(column(momentum, step)).sub_(lifted)
-        step_direction = momentum * (step_direction + length * direction_direction)
-        direction_direction = squared_norm + momentum**2 * direction_direction
+        solved = (now.squared_norm <= now.target) | (self._kept.count == model.dimension)
+        now.solved = now.solved | (self.running & solved)
+        now.products_left = now.products_left - 1
+        self.running = self.running & ~solved & (now.products_left > 0)
 
-    promised, descent = promised * model.scale, descent * model.scale
-    return step, Step(promised, descent, np.sqrt(step_step), ended_at_edge, solved)
+        momentum = now.squared_norm / previous
+        self._direction = self._direction.mul(column(momentum, curved)).sub_(self._lifted)
+        now.step_direction = momentum * (now.step_direction + length * now.direction_direction)
+        now.direction_direction = now.squared_norm + momentum**2 * now.direction_direction
+
+    def outcome(self) -> Step:
+        """Of the solves that have ended."""
+        now = self._scalars
+        return Step(
+            now.promised * now.scale,
+            now.slope * now.scale,
+            np.sqrt(now.step_step),
+            now.at_edge,
+            now.solved,
+            now.stiffness * now.scale,
+        )

@@ -9,25 +9,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._base import arguments
 from .._base.naming import public
-from .acceptance import is_double
-from .closure import Closure, refusing_data_parallel
+from .closure import Closure, outside_inference_mode, refusing_data_parallel
 from .frames import check_supported, put_on_manifold
-from .fusion import CompiledModel, Enquiry, Offer
-from .iteration import iterate
-from .model import Preconditioner, QuadraticModel, numbers
-from .records import Progress, Settings
-from .status import Status
+from .fusion import CompiledModel, evaluate
+from .iteration import Descent
+from .model import Preconditioner, QuadraticModel
+from .options import Options, check_path
+from .packing import numbers
+from .records import Progress
+from .status import Status, is_converged
 from .termination import NO_AUDIT, fresh_table
 
 _STATE_VERSION = 2
-_OPTIONS = ("tolerance", "max_radius", "max_inner_iterations")
 
 
 @public
 class RiemannianTrustRegion(torch.optim.Optimizer):
-    """A second-order optimizer for geoopt manifold parameters and plain real ones.
+    """A second-order optimizer for geoopt manifold parameters and plain ones, real or complex.
 
     `step(closure)` takes one iteration. A closure that returns a scalar poses one problem over all
     parameters. One that returns shape `(B,)` poses B independent problems along the parameters'
@@ -40,8 +39,8 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
             float32), times the first gradient's norm where that is below 1.
         max_radius: cap on the trust region, which starts at an eighth of it. By default the region
             starts at `sqrt(n) / 8` for n numbers a problem, and may grow without limit.
-        max_inner_iterations: cap on Hessian products a step. The default is n, which the check
-            before a stop at `AT_PRECISION` may always use.
+        max_inner_iterations: cap on Hessian products a step. The default is n, which the checks
+            before a stop may always use.
         fused: whether steps run in compiled kernels, where the closure returns the value of a loss
             that has them. None takes them where it can, and True raises where it cannot.
         preconditioner: `preconditioner(point, vector)`, a symmetric positive definite map of
@@ -64,14 +63,9 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         fused: bool | None = None,
         preconditioner: Preconditioner | None = None,
     ) -> None:
-        if fused is not None and not isinstance(fused, bool):
-            raise TypeError(f"fused must be None, True or False, got {fused!r}")
-        if preconditioner is not None and not callable(preconditioner):
-            raise TypeError(f"preconditioner must be a function, got {preconditioner!r}")
-        if fused and preconditioner is not None:
-            raise ValueError("fused=True, but kernels cannot call a preconditioner")
+        check_path(fused, preconditioner)
         options = (tolerance, max_radius, max_inner_iterations)
-        super().__init__(params, dict(zip(_OPTIONS, options, strict=True)))
+        super().__init__(params, dict(zip(Options._fields, options, strict=True)))
         # Not options of the groups: a state_dict is plain data, and resumes on either path.
         self.fused, self.preconditioner = fused, preconditioner
 
@@ -91,25 +85,18 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         try:
             self._options()
             for parameter in param_group["params"]:
-                if parameter.is_complex():
-                    raise TypeError(f"complex parameters are not supported, got {parameter.dtype}")
-                check_supported(getattr(parameter, "manifold", None))
+                check_supported(getattr(parameter, "manifold", None), parameter)
         except (TypeError, ValueError):
             self.param_groups.pop()
             raise
         self.state.clear()  # this is now another problem
 
-    def _options(self) -> tuple[float | None, float | None, int | None]:
-        for name in _OPTIONS:
+    def _options(self) -> Options:
+        for name in Options._fields:
             values = [group[name] for group in self.param_groups]
             if any(value != values[0] for value in values):
                 raise ValueError(f"all groups form one problem and need one {name}, got {values}")
-        tolerance, max_radius, limit = (self.param_groups[0][name] for name in _OPTIONS)
-        return (
-            None if tolerance is None else arguments.non_negative("tolerance", tolerance),
-            None if max_radius is None else arguments.positive("max_radius", max_radius),
-            None if limit is None else arguments.integer("max_inner_iterations", limit, 1),
-        )
+        return Options.checked(*(self.param_groups[0][name] for name in Options._fields))
 
     @property
     def _parameters(self) -> list[Tensor]:
@@ -128,9 +115,8 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
 
     @property
     def converged(self) -> Tensor:
-        """Whether each problem is at a critical point."""
-        status = self.status
-        return (status == Status.SMALL_GRADIENT.value) | (status == Status.AT_PRECISION.value)
+        """Whether each problem is at a critical point, with no negative curvature found there."""
+        return is_converged(self.status)
 
     @property
     def loss(self) -> Tensor:
@@ -148,7 +134,6 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
                 raise ValueError(f"cannot read optimizer state of version {state.get('version')}")
         super().load_state_dict(state_dict)
 
-    @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Tensor:  # type: ignore[override]
         """Take one iteration, and return the loss at the point where it began."""
         if closure is None:
@@ -156,13 +141,18 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         trainable = [parameter for parameter in self._parameters if parameter.requires_grad]
         if not trainable:
             raise ValueError("every parameter is frozen")
-        function = Closure(closure, trainable)
+        with outside_inference_mode():
+            return self._step(Closure(closure, trainable))
+
+    def _step(self, function: Closure) -> Tensor:
         function.refuse_accumulation()
         try:
-            if self._compiled is None:
-                self._put_on_manifolds(trainable)
+            previous, self._compiled = self._compiled, None
+            if previous is None:
+                self._put_on_manifolds(function.parameters)
             with refusing_data_parallel():
-                loss, offer = self._evaluate(function)
+                fused = self.fused if self.preconditioner is None else False
+                loss, offer = evaluate(function, fused, previous)
             if offer is None:
                 return self._general_step(QuadraticModel(function, loss, self.preconditioner))
             self._fused_step(loss.shape, offer.parameter, offer.model)
@@ -176,29 +166,6 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
             if left is None or left.device != parameter.device or not torch.equal(left, parameter):
                 put_on_manifold(parameter)
 
-    def _evaluate(self, closure: Closure) -> tuple[Tensor, Offer | None]:
-        """The closure's loss and, if there is one, the offer that comes with it."""
-        previous, self._compiled = self._compiled, None
-        if self.fused is False or self.preconditioner is not None:
-            return closure(), None
-        enquiry = Enquiry(closure.parameters, previous)
-        loss = enquiry.call(closure)
-        offer = enquiry.accepted(loss)
-        if offer is None and self.fused:
-            raise ValueError(f"fused=True, but {enquiry.refusal}")
-        # A loss that made an offer has no graph to speak of.
-        return closure() if offer is None and enquiry.offers else loss, offer
-
-    def _settings(self, dimension: int, rounding: float) -> tuple[Settings, int]:
-        tolerance, max_radius, inner_iterations = self._options()
-        settings = Settings(
-            rounding,
-            math.nan if tolerance is None else tolerance,
-            (max_radius or math.sqrt(dimension)) / 8,
-            max_radius or (1e100 if is_double(rounding) else 1e30),  # squares must stay finite
-        )
-        return settings, inner_iterations or dimension
-
     def _load(self, shape: torch.Size) -> np.ndarray:
         saved = self._progress
         if "loss" not in saved or saved["loss"].shape != shape:
@@ -208,25 +175,26 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
 
     def _store(self, table: np.ndarray, shape: torch.Size) -> None:
         first = self._parameters[0]
-        fields = torch.from_numpy(table).to(first.dtype).to(first.device).view(len(table), *shape)
+        fields = (
+            torch.from_numpy(table)
+            .to(first.dtype.to_real())
+            .to(first.device)
+            .view(len(table), *shape)
+        )
         self._progress.update(zip(Progress._fields, fields.unbind(), strict=True))
         self._progress["version"] = _STATE_VERSION
 
     def _general_step(self, model: QuadraticModel) -> Tensor:
-        saved = Progress(*self._load(model.shape))
-        try:
-            with np.errstate(all="ignore"):
-                progress = iterate(model, saved, *self._settings(model.dimension, model.rounding))
-        except BaseException:
-            model.move_to(model.point)
-            raise
+        descent = Descent(model, *self._options().for_problem(model.dimension, model.rounding))
+        progress = descent.round(model, Progress(*self._load(model.shape)))
         self._store(np.array(progress), model.shape)
         self._left_at = [p.detach().clone() for p in self._parameters if p.requires_grad]
         return model.loss
 
     def _fused_step(self, shape: torch.Size, parameter: Tensor, model: CompiledModel) -> None:
         table, dimension = self._load(shape), parameter.shape[len(shape) :].numel()
-        point = model.iterate(table, *self._settings(dimension, torch.finfo(parameter.dtype).eps))
+        limits = self._options().for_problem(dimension, torch.finfo(parameter.dtype).eps)
+        point = model.iterate(table, *limits, iterations=1)
         parameter.copy_(torch.from_numpy(point).view(parameter.shape))
         self._store(table, shape)
         self._compiled = model

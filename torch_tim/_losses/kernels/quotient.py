@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._manifold import DAMPED_CONDITION, DAMPING
+from ..._manifold.quotient_frames import DAMPED_CONDITION, DAMPING
 from ..._optimizer.kernels.operations import GRADIENT, OPERATIONS, POINT, VECTORS
 from ..._runtime.compiler import inner, slicing
 from ..._runtime.entries import DIAGONAL, ROWS, Entries, entry_hessian

@@ -19,8 +19,10 @@ from ..._losses.kernels.quotient import QUOTIENT
 from ..._losses.modules import AdmissionObjective, LRMCLoss, costs_of
 from ..._manifold import FixedRankQuotient
 from ..._networks import Topology, remembered
-from ..._optimizer import RiemannianTrustRegion
-from ..._optimizer.records import Settings
+from ..._optimizer.closure import Closure
+from ..._optimizer.iteration import Descent
+from ..._optimizer.model import QuadraticModel
+from ..._optimizer.records import Progress, Settings
 from ..._optimizer.termination import NO_AUDIT, RUNNING, fresh_table
 
 _MAX_INNER = 500  # products a step; more would solve large networks' steps better, and slower
@@ -34,6 +36,9 @@ class _Problem:
     tolerance: float
     max_radius: float
 
+    def settings(self, rounding: float) -> Settings:
+        return Settings(rounding, self.tolerance, self.max_radius / 8, self.max_radius)
+
     def in_kernels(
         self, start: Tensor, topology: Topology, target: Tensor, budget: Budget
     ) -> Tensor:
@@ -42,36 +47,33 @@ class _Problem:
         networks = remembered(topology, "networks", lambda: networks_of(topology, (count,)))
         model = CompiledLoss(networks, costs, QUOTIENT, start.shape)
         model.batch.points[...] = start.cpu().numpy()
-        rounding = torch.finfo(torch.float64).eps
-        settings = Settings(rounding, self.tolerance, self.max_radius / 8, self.max_radius)
+        settings = self.settings(torch.finfo(torch.float64).eps)
         limits = self.iterations, _MAX_INNER, target.cpu().contiguous().numpy()
         model.run(np.arange(count), fresh_table(count), settings, *limits, budget, audits=False)
         return torch.from_numpy(model.batch.points).to(start.device)
 
+    @torch.no_grad()
     def in_torch(self, start: Tensor, topology: Topology, target: Tensor, budget: Budget) -> Tensor:
         manifold = FixedRankQuotient(topology.users, topology.users, start.shape[-1])
         points, members = start.clone(), torch.arange(len(start), device=start.device)
         # Copies, as autograd cannot use tensors that were made in inference mode.
         topology, point = topology[members], geoopt.ManifoldParameter(start.clone(), manifold)
-        optimizer = RiemannianTrustRegion(
-            [point],
-            tolerance=self.tolerance,
-            max_radius=self.max_radius,
-            max_inner_iterations=_MAX_INNER,
-            fused=False,
-        )
+        table = fresh_table(len(start))
+        closure = Closure(lambda: self.loss(point, topology), [point])
         for _ in range(self.iterations):
             if budget.spent or not len(members):
                 break
-            optimizer.step(lambda: self.loss(point, topology))  # noqa: B023
-            state = optimizer.state[point]
-            running = (state["status"] == RUNNING) & (state["audit"] == NO_AUDIT)
-            running &= state["loss"] > target
-            if not running.all():  # go on with a smaller batch
+            model = QuadraticModel(closure, closure())
+            descent = Descent(model, self.settings(model.rounding), _MAX_INNER, audits=False)
+            progress = descent.round(model, Progress(*table))
+            going_on = (progress.status == RUNNING) & (progress.audit == NO_AUDIT)
+            going_on &= progress.loss > target.cpu().numpy()
+            table = np.array(progress)[:, going_on]
+            if not going_on.all():  # go on with a smaller batch
+                running = torch.from_numpy(going_on).to(start.device)
                 points[members], point.data = point.detach(), point.detach()[running]
-                state |= {key: x[running] for key, x in state.items() if isinstance(x, Tensor)}
                 members, topology, target = members[running], topology[running], target[running]
-                budget.advance(int((~running).sum()) / len(points))
+                budget.advance(int((~going_on).sum()) / len(points))
         points[members] = point.detach()
         return points
 

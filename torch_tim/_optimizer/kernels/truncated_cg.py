@@ -13,7 +13,7 @@ from ..records import Step
 from .operations import CURVED, DIRECTION, LIFTED, RESIDUAL, STEP, curve, lift, lower
 
 
-class Care(NamedTuple):
+class Safeguards(NamedTuple):
     """What a solve does against rounding error, as on the general path."""
 
     kept: np.ndarray  # (capacity, 2, rows, width): room for earlier residuals, and their lifts
@@ -29,7 +29,12 @@ def keep_tangent(model: Any) -> None:
 
 @inner
 def truncated_cg(
-    model: Any, forcing: float, radius: float, limit: int, care: Care | None, stop: np.ndarray
+    model: Any,
+    forcing: float,
+    radius: float,
+    limit: int,
+    safeguards: Safeguards | None,
+    stop: np.ndarray,
 ) -> tuple[Step, int]:
     """From vectors[RESIDUAL] and its lift, write vectors[STEP]. Also return the products taken."""
     vectors, rows = model.vectors, model.entries.sizes[ROWS]
@@ -38,19 +43,15 @@ def truncated_cg(
     clear(step, rows)
     combine(direction, -1.0, lifted, 0.0, step, rows)
     squared_norm = direction_direction = dot(lifted, residual, rows)
-    target, promised, descent, step_step, step_direction = (
-        squared_norm * forcing,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
+    target = squared_norm * forcing
+    promised = descent = step_step = step_direction = stiffness = 0.0
     products, at_edge, solved = 0, False, squared_norm == 0
     while products < limit and not solved:
         curve(model, direction, curved)
         products += 1
         curvature, slope = dot(direction, curved, rows), dot(direction, residual, rows)
         length = squared_norm / curvature
+        stiffness = max(stiffness, curvature / direction_direction)
         reach = step_step + length * (2 * step_direction + length * direction_direction)
         leaves = curvature <= 0 or reach >= radius**2
         if leaves:
@@ -65,18 +66,20 @@ def truncated_cg(
             at_edge = True
             break
 
-        if care is not None:  # noqa: SIM102, as Numba drops this branch only in this form
-            if products <= len(care.kept):
-                combine(care.kept[products - 1, 0], 1.0, residual, 0.0, residual, rows)
-                combine(care.kept[products - 1, 1], 1 / squared_norm, lifted, 0.0, lifted, rows)
+        if safeguards is not None:  # noqa: SIM102, as Numba drops this branch only in this form
+            if products <= len(safeguards.kept):
+                combine(safeguards.kept[products - 1, 0], 1.0, residual, 0.0, residual, rows)
+                combine(
+                    safeguards.kept[products - 1, 1], 1 / squared_norm, lifted, 0.0, lifted, rows
+                )
         combine(residual, 1.0, residual, length, curved, rows)
-        if care is not None:
-            for earlier in range(min(products, len(care.kept))):
-                overlap = dot(care.kept[earlier, 1], residual, rows)
-                combine(residual, 1.0, residual, -overlap, care.kept[earlier, 0], rows)
-            if care.thorough:
+        if safeguards is not None:
+            for earlier in range(min(products, len(safeguards.kept))):
+                overlap = dot(safeguards.kept[earlier, 1], residual, rows)
+                combine(residual, 1.0, residual, -overlap, safeguards.kept[earlier, 0], rows)
+            if safeguards.thorough:
                 keep_tangent(model)
-            solved = products == care.dimension <= len(care.kept)
+            solved = products == safeguards.dimension <= len(safeguards.kept)
         lift(model, residual, lifted)
         previous, squared_norm = squared_norm, dot(lifted, residual, rows)
         solved |= squared_norm <= target
@@ -86,4 +89,4 @@ def truncated_cg(
         combine(direction, -1.0, lifted, momentum, direction, rows)
         step_direction = momentum * (step_direction + length * direction_direction)
         direction_direction = squared_norm + momentum**2 * direction_direction
-    return Step(promised, descent, math.sqrt(step_step), at_edge, solved), products
+    return Step(promised, descent, math.sqrt(step_step), at_edge, solved, stiffness), products
