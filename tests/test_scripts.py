@@ -5,7 +5,9 @@ import re
 import check_references
 import compare_versions
 import fair_scheduling
+import hybrid_precoding
 import learn_weights
+import learned_calibration
 import learned_ordering
 import learned_scheduler
 import numpy as np
@@ -30,6 +32,17 @@ def test_learned_ordering():
 
 def test_learned_scheduler():
     assert learned_scheduler.main(["--steps", "60", "--networks", "20"]) > 0.8
+
+
+def test_twice_as_many_chains_as_streams_reach_the_digital_precoder(tmp_path):
+    flags = "--channels", "1", "--chains", "3", "6", "--plot", str(tmp_path / "rates.png")
+    found = hybrid_precoding.main(list(flags))
+    assert found[3][0] < found[6][0] and found[6][1] < 1e-3 < found[3][1]
+
+
+def test_training_through_minimize_beats_detaching_it():
+    untrained, detached, through = learned_calibration.main(["--steps", "15"]).values()
+    assert untrained < detached < through
 
 
 def test_fair_scheduling():

@@ -23,7 +23,10 @@ def test_an_eigenspace(dtype, tolerance):
     matrix = matrix + matrix.mH
     start = torch.randn(20, 9, 3, dtype=dtype)
     solution = tim.minimize(
-        lambda x: (x.conj() * (matrix @ x)).real.sum((1, 2)), start, tim.ComplexStiefel(), tolerance=tolerance
+        lambda x: (x.conj() * (matrix @ x)).real.sum((1, 2)),
+        start,
+        tim.ComplexStiefel(),
+        tolerance=tolerance,
     )
     assert_reaches(solution, torch.linalg.eigvalsh(matrix)[:, :3].sum(1))
 

@@ -14,8 +14,12 @@ class Flat:
     def lower(self, vector: Tensor) -> Tensor:
         return vector
 
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+    def bent(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        """`curve`, before its projection."""
         return ehess
+
+    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return self.lift(self.bent(vector, ehess))
 
     def retract(self, step: Tensor) -> Tensor:
         return self.point + step
@@ -31,8 +35,8 @@ class SphereFrame(Flat):
     def lift(self, residual: Tensor) -> Tensor:
         return residual.addcmul((self.point * residual).sum(-1, True), self.point, value=-1)
 
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return self.lift(ehess.addcmul(self.radial, vector, value=-1))
+    def bent(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return ehess.addcmul(self.radial, vector, value=-1)
 
     def retract(self, step: Tensor) -> Tensor:
         return torch.nn.functional.normalize(self.point + step, dim=-1)
@@ -51,8 +55,8 @@ class CircleFrame(Flat):
         turned.real.zero_()
         return turned.mul_(self.point)
 
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return self.lift(ehess - self.radial * vector)
+    def bent(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return ehess - self.radial * vector
 
     def retract(self, step: Tensor) -> Tensor:
         return (self.point + step).sgn()
@@ -71,8 +75,8 @@ class StiefelFrame(Flat):
     def lift(self, residual: Tensor) -> Tensor:
         return residual - self.point @ self._normal_part(residual)
 
-    def curve(self, vector: Tensor, ehess: Tensor) -> Tensor:
-        return self.lift(ehess - vector @ self.radial)
+    def bent(self, vector: Tensor, ehess: Tensor) -> Tensor:
+        return ehess - vector @ self.radial
 
     def retract(self, step: Tensor) -> Tensor:
         basis, triangle = torch.linalg.qr(self.point + step)
@@ -80,4 +84,4 @@ class StiefelFrame(Flat):
 
 
 def hermitian_part(square: Tensor) -> Tensor:
-    return (square + square.mH) / 2
+    return square.add(square.mH).mul_(0.5)

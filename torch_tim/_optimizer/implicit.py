@@ -82,7 +82,8 @@ def _autograd_agrees_with_differences(model: QuadraticModel) -> bool:
         if claimed is None:
             return False
         model.thorough = True
-        measured = model.curve(vector, np.ones(len(vector), bool))[0]
+        measured = model.tangent_part(model.curve(vector, np.ones(len(vector), bool))[0])
+        claimed = model.tangent_part(claimed)
         model.move_to(model.point)
         error, size = dot(claimed - measured, claimed - measured), dot(measured, measured)
         return not (error > model.rounding ** (2 / 3) * size).any()

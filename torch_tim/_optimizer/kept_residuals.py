@@ -22,15 +22,16 @@ _SMALL_BATCH = 4096  # numbers, for which watching for a drift costs as much as 
 class KeptResiduals:
     """A ring of slots, each with every problem's residual and its lift at one iteration."""
 
-    def __init__(self, like: Tensor, rounding: float) -> None:
+    def __init__(self, like: Tensor, rounding: float, is_own_lift: bool) -> None:
         problems, size = like.shape
         capacity = min(size, _KEPT_NUMBERS // max(like.numel(), 1)) * (size <= LARGEST_KEPT)
-        self._pairs = like.new_empty(2, capacity, problems, size)
+        self._pairs = like.new_empty(1 if is_own_lift else 2, capacity, problems, size)
         self._weights = np.zeros((capacity, problems))  # 1 / squared norm, or 0 for another solve's
         self._slot, self._threshold = 0, math.sqrt(rounding)
         # One product with the sum of all unit lifts shows a drift toward any of them.
         self._total = torch.zeros_like(like)
         self._drifted = np.zeros(problems, bool)
+        self._in_step = False  # all solves began together, and none waits for a drift
         self.count = np.zeros(problems, int)
 
     def restart(self, rows: np.ndarray, at_once: np.ndarray) -> None:
@@ -38,6 +39,7 @@ class KeptResiduals:
         at_once = at_once | (self._total.numel() <= _SMALL_BATCH)
         self._weights[:, rows], self.count[rows], self._drifted[rows] = 0, 0, at_once[rows]
         self._total.masked_fill_(column(rows, self._total), 0)
+        self._in_step = bool(rows.all() and at_once.all())
         if rows.all():
             self._slot = 0
 
@@ -48,15 +50,20 @@ class KeptResiduals:
             return  # the ring is full, and the earliest residuals matter most
         # A NaN in another row would outlast its weight of 0.
         torch.nan_to_num(residual, out=self._pairs[0, self._slot])
-        torch.nan_to_num(lifted, out=self._pairs[1, self._slot])
+        if len(self._pairs) > 1:
+            torch.nan_to_num(lifted, out=self._pairs[1, self._slot])
         self._weights[self._slot] = weights = np.where(rows, 1 / squared_norm, 0)
-        if (rows & ~self._drifted).any():
+        if not self._in_step:
             self._total.addcmul_(column(np.sqrt(weights), lifted), lifted)
         self._slot = (self._slot + 1) % len(self._weights)
         self.count += rows
 
     def remove_from(self, residual: Tensor, squared_norm: np.ndarray, rows: np.ndarray) -> None:
         """In place, where needed. `squared_norm` is that of the residual before this one."""
+        if self._in_step:
+            span = slice(self.count.max())
+            residual -= self._overlap(residual, self._pairs[:, span], self._weights[span])
+            return
         if (rows & ~self._drifted).any():
             overlap = abs(dot(self._total, residual))
             self._drifted |= overlap > self._threshold * np.sqrt(squared_norm)
@@ -75,6 +82,5 @@ class KeptResiduals:
 
     @staticmethod
     def _overlap(residual: Tensor, pairs: Tensor, weights: np.ndarray) -> Tensor:
-        earlier, lifted = pairs.transpose(1, 2)
-        shares = residual.unsqueeze(1).bmm(lifted.mT) * column(weights.T, residual)
-        return shares.bmm(earlier).squeeze(1)
+        shares = residual.unsqueeze(1).bmm(pairs[-1].permute(1, 2, 0))
+        return shares.mul_(column(weights.T, shares)).bmm(pairs[0].transpose(0, 1)).squeeze(1)

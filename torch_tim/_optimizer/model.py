@@ -56,6 +56,9 @@ class QuadraticModel:
         parts = zip(map(self._manifold, self.parameters), self.start, egrads, strict=True)
         self._frames = [frame_at(*part) for part in parts]
         self._is_flat = all(type(frame) is Flat for frame in self._frames)
+        # Then a tangent residual is its own lift, and one projection an iteration serves for both.
+        is_embedded = all(isinstance(frame, Flat) for frame in self._frames)
+        self.is_plain = is_embedded and preconditioner is None
         self.point, self.egrad = self._packed(self.start), self._packed(egrads)
         residual = self._packed([frame.residual for frame in self._frames])
         self.residual, self.scale = scaled(residual)
@@ -148,11 +151,14 @@ class QuadraticModel:
         return self._parts((ahead - behind) / (2 * spacing))
 
     def curve(self, vector: Tensor, wanted: np.ndarray) -> tuple[Tensor, np.ndarray]:
-        """The Hessian times `vector` and the curvature along it, finite where `wanted`."""
+        """The Hessian times `vector` and the curvature along it, finite where `wanted`.
+
+        If the model `is_plain`, the product is left for the caller to project.
+        """
         parts = self._parts(vector)
         ehess = self._by_autograd(parts) if self.has_graph else None
         ehess = self._by_differences(vector) if ehess is None else ehess
-        curved = self._by_frames("curve", parts, ehess)
+        curved = self._by_frames("bent" if self.is_plain else "curve", parts, ehess)
         curvature = dot(vector, curved)
         broken = wanted & ~np.isfinite(curvature)
         if not broken.any():

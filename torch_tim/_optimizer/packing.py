@@ -14,8 +14,13 @@ from torch import Tensor
 from .._base.devices import exact_device
 
 
+def _is_exact(tensor: Tensor) -> bool:
+    """Asking is quicker than a conversion that does nothing, which counts in small problems."""
+    return tensor.dtype is torch.float64 and tensor.is_cpu
+
+
 def numbers(values: Tensor) -> np.ndarray:
-    return values.cpu().double().numpy()
+    return (values if _is_exact(values) else values.cpu().double()).numpy()
 
 
 def dot(left: Tensor, right: Tensor) -> np.ndarray:
@@ -25,6 +30,8 @@ def dot(left: Tensor, right: Tensor) -> np.ndarray:
 def column(values: np.ndarray, like: Tensor) -> Tensor:
     """One value for each row of `like`."""
     tensor = torch.from_numpy(values[:, None])
+    if _is_exact(like) and _is_exact(tensor):
+        return tensor
     return tensor.to(like.device, torch.bool if values.dtype == bool else like.dtype)
 
 
@@ -43,8 +50,11 @@ class Packing:
         self.sizes = [math.prod(p.shape[len(batch) :]) * (1 + p.is_complex()) for p in parameters]
         self._device = device = parameters[0].device
         self._dtype = torch.float64 if exact_device(device) == device else torch.float32
+        self._is_a_view = len(parameters) == 1 and _is_exact(parameters[0])
 
     def packed(self, parts: Sequence[Tensor]) -> Tensor:
+        if self._is_a_view and _is_exact(parts[0]):
+            return parts[0].reshape(self._problems, self.sizes[0])
         rows = []
         for part, size in zip(parts, self.sizes, strict=True):
             real = torch.view_as_real(part.resolve_conj()) if part.is_complex() else part
@@ -53,6 +63,8 @@ class Packing:
 
     def parts(self, matrix: Tensor) -> list[Tensor]:
         """Tensors like the parameters, which may share the memory of `matrix`."""
+        if self._is_a_view:
+            return [matrix.reshape(self._parameters[0].shape)]
         rows = [matrix] if len(self.sizes) == 1 else matrix.split(self.sizes, 1)
         parts = []
         for row, like in zip(rows, self._parameters, strict=True):

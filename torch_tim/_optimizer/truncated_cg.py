@@ -50,12 +50,13 @@ class _Scalars:
 class TruncatedCG:
     def __init__(self, model: QuadraticModel) -> None:
         self.running = np.zeros(len(model.residual), bool)
-        self._kept = KeptResiduals(model.residual, model.rounding)
+        self._kept = KeptResiduals(model.residual, model.rounding, model.is_plain)
 
     def start(self, model: QuadraticModel, rows: np.ndarray, posed: Subproblem) -> None:
         """Begin a solve in each of these rows."""
         residual = model.tangent_part(posed.residual) if posed.thorough.any() else posed.residual
         lifted = model.precondition(residual)
+        residual = lifted if model.is_plain else residual
         squared_norm, zeros = dot(lifted, residual), np.zeros(len(rows))
         scalars = _Scalars(
             scale=posed.scale,
@@ -130,9 +131,10 @@ class TruncatedCG:
         now, previous = self._scalars, self._scalars.squared_norm
         self._kept.keep(self._residual, self._lifted, previous, self.running)
         residual = self._residual.addcmul(column(length / now.scale, curved), curved)
+        residual = model.lift(residual) if model.is_plain else residual
         self._kept.remove_from(residual, previous, self.running)
         self._residual = model.tangent_part(residual) if model.thorough else residual
-        self._lifted = model.precondition(self._residual)
+        self._lifted = self._residual if model.is_plain else model.precondition(self._residual)
         now.squared_norm = dot(self._lifted, self._residual)
         # With every residual kept, n iterations leave nothing but rounding error.
         solved = (now.squared_norm <= now.target) | (self._kept.count == model.dimension)
