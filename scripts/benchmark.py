@@ -18,6 +18,7 @@ from benchmarks import (
     serving,
     small,
     stages,
+    streams,
     training,
 )
 
@@ -39,6 +40,8 @@ SECTIONS: dict[str, Callable[[bool], None]] = {
     "frames": serving.frames,
     "sinr-proofs": serving.sinr_proofs,
     "coloring": serving.coloring,
+    "streams": streams.streams,
+    "antennas": streams.antennas,
     "growth": gains.growth,
     "fairness": gains.fairness,
     "scale": large.scale,

@@ -57,6 +57,17 @@ def test_phases(section):
     assert all(row["Power against the first"] > 90 for row in section("phases"))
 
 
+@needs_peers
+def test_streams(section):
+    for row in section("streams"):
+        assert row["No choice"] <= row["CP-SAT's slots"] == row["Slots"] <= row["With alignment"]
+
+
+@needs_peers
+def test_antennas(section):
+    assert all(row["Worse on"] == 0 < row["Rank"] for row in section("antennas"))
+
+
 def test_batches(section):
     assert all(row["Batch of 1"] > 0 and row["Batch of 4"] > 0 for row in section("batches"))
 

@@ -33,6 +33,8 @@ from ._problems.frame.solve import shortest_frame as shortest_frame
 from ._problems.min_rank.solve import min_rank as min_rank
 from ._problems.min_sinr.solve import maximize_min_sinr as maximize_min_sinr
 from ._problems.sinr_admission.solve import admit_at_sinr as admit_at_sinr
+from ._problems.streams.admission import admit_streams as admit_streams
+from ._problems.streams.symmetric import symmetric_dof as symmetric_dof
 from ._problems.sum_rate.solve import maximize_rate as maximize_rate
 from ._results.allocation import Allocation as Allocation
 from ._results.frame import Frame as Frame
@@ -44,6 +46,8 @@ from ._results.rates import sinr as sinr
 from ._results.reliability import reliability as reliability
 from ._results.results import Admission as Admission
 from ._results.results import MinRank as MinRank
+from ._results.streams import StreamAdmission as StreamAdmission
+from ._results.streams import SymmetricDof as SymmetricDof
 from ._results.verification import verify as verify
 
 __version__: str

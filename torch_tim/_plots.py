@@ -11,9 +11,11 @@ from ._base.atomic import atomic_write
 from ._base.extras import require
 from ._base.naming import public
 from ._networks import Topology
+from ._problems.streams.report import among_streams
 from ._problems.table import problem_of
 from ._results.frame import Frame
 from ._results.scheme import Scheme, check_scheme, network_of
+from ._results.streams import StreamResult
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
 _LABELLED_USERS = 40  # more labels would overlap
@@ -133,7 +135,9 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     """
     if isinstance(result, Frame):
         return plot_timetable(result, ax)
-    ax, result = _axes(result, ax), result.to("cpu")
+    ax, result, rows = _axes(result, ax), result.to("cpu"), "admitted users"
+    if isinstance(result, StreamResult):
+        result, rows = among_streams(result), "streams"
     admitted = np.flatnonzero(result.admitted.numpy())
     users, few = admitted[_spread(len(admitted), _DRAWN_ROWS)], len(admitted) <= _LABELLED_USERS
     decoders, precoders = result.decoders.numpy(), result.precoders.numpy()
@@ -159,7 +163,7 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
     else:
         order = ", by main channel use"
     shown = f"{len(users):,} of " if len(users) < len(admitted) else ""
-    title = f"|X| for {shown}{len(admitted):,} admitted users"
+    title = f"|X| for {shown}{len(admitted):,} {rows}"
     if few and sketch.cancels:
         title += " (\u00d7 is a link)"
     ax.set(title=title, xlabel=f"transmitter{order}", ylabel=f"receiver{order}")

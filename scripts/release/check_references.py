@@ -19,6 +19,7 @@ from benchmarks.peers.cp_sat_coloring import most_colored
 
 REFERENCE = Path(__file__).parents[2] / "tests" / "data" / "reference"
 _INPUTS = {"mask", "rank", "ranks", "gains_db", "snr_db", "target_db", "coloring_proved", "demands"}
+_INPUTS |= {"streams", "holds", "antennas", "slots_proved"}
 _MARGINS_DB = range(5, 45, 5)
 Data = Mapping[str, np.ndarray]
 
@@ -122,8 +123,23 @@ def frame_bound(data: Data, seconds: float) -> Found:
     return Found(-found.bound, -found.reached)
 
 
+def with_streams(min_gain: float, is_proved: str | None) -> Callable[[Data, float], Found]:
+    """A `min_gain` of 1 allows only slots. `is_proved` names the flags, where not all are."""
+
+    def find(data: Data, seconds: float) -> Found:
+        given: Any = {name: data[name] for name in ("streams", "holds", "antennas") if name in data}
+        result = tim.admit_streams(data["mask"], int(data["rank"]), min_gain=min_gain, **given)
+        reached = (result.count * result.verified).numpy()
+        if is_proved is None:
+            return Found(reached, result.upper_bound.numpy(), is_claimed_best=True)
+        return Found(reached, np.where(data[is_proved], data["slots"], np.inf), data[is_proved])
+
+    return find
+
+
 # By the input that a file has, and then by the name of the answer.
 CHECKS: dict[str, dict[str, Callable[[Data, float], Found]]] = {
+    "slots_proved": {"optimum": with_streams(0.01, None), "slots": with_streams(1, "slots_proved")},
     "mask": {
         "optimum": lambda *given: admission(*given)._replace(is_claimed_best=True),
         "best_known": admission,

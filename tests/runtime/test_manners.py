@@ -79,6 +79,7 @@ def test_a_progress_bar_when_asked(capfd):
         "tim.maximize_rate(channel, time_limit=1e4)",
         "tim.admit_at_sinr(sampled, 3, 15, outage=0.1, time_limit=1e4)",
         "tim.shortest_frame(crowd, 15, time_limit=1e4)",
+        "tim.admit_streams(network, 3, 2, antennas=2, effort=1e6)",
     ],
 )
 def test_ctrl_c_stops_endless_work(call):
@@ -94,6 +95,7 @@ def test_ctrl_c_stops_endless_work(call):
         tim.admit_at_sinr(sampled, 3, 15, outage=0.1, effort=0.01)
         crowd = tim.Channel(tim.d2d_layout(300, seed=0).gains, 115)
         tim.shortest_frame(crowd, 15, effort=0.01)
+        tim.admit_streams(tim.Topology.random(8, 45), 3, 2, antennas=2, effort=0.01)
         tim.admit(city := tim.Topology.random(50_000, 300_000, seed=0), 4, effort=0.01)
         threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
@@ -146,6 +148,8 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "samples in a channel": "tim.Channel.from_samples(torch.ones(1).expand(10**7, 1, 1), 0)",
         "sampled gains": "tim.Channel.from_samples(torch.ones(1).expand(10**5, 99, 99), 0)",
         "slots in a frame": "tim.shortest_frame(tim.Channel([[1.0]], 9), 5, 10**9)",
+        "streams in a network": "tim.admit_streams(small, 2, 10**9)",
+        "antennas": "tim.symmetric_dof(small, antennas=10**9)",
         "bytes of text other than an edge list": "tim.load_topology('long.json')",
         "cells in a sheet": "tim.load_topology('wide.xlsx')",
         "users and links in a Pajek file": "tim.load_topology('many.net')",
@@ -169,6 +173,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         import os, resource, numpy as np, pytest, torch, torch_tim as tim
         small, wide = tim.Topology.random(8, 45), tim.Topology.from_edges([[0], [1]], 10**6)
         tim.admit, tim.load_topology, tim.LowRankFactors, tim.Channel, tim.shortest_frame
+        tim.admit_streams, tim.symmetric_dof
         used = int(open("/proc/self/statm").read().split()[0]) * os.sysconf("SC_PAGE_SIZE")
         resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
         for name, call in {[*cases.items(), *more]}:

@@ -159,10 +159,12 @@ class Budget:
         return members[self._allowance[members] > 0]
 
     @contextlib.contextmanager
-    def share_of(self, members: np.ndarray, *, time: float = 1.0) -> Iterator["Budget"]:
+    def share_of(
+        self, members: np.ndarray, *, time: float = 1.0, progress: float = 0.0
+    ) -> Iterator["Budget"]:
         """For some of the networks, from their own time: none gets what another has saved."""
         each, started = time * float(self._allowance[members].min()), clock.now()
-        with self._lasting(each * len(members), 0.0) as share:
+        with self._lasting(each * len(members), progress) as share:
             share._allowance = np.full(len(members), each)
             yield share
         self._allowance[members] -= (clock.now() - started) / len(members)

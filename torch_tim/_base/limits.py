@@ -20,6 +20,8 @@ LIMITS = {
     "samples in a channel": 1_000_000,
     "sampled gains": 2**27,
     "slots in a frame": 10_000,
+    "streams in a network": 10_000,
+    "antennas": 1024,
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,
     "cells in a sheet": 2**25,

@@ -10,11 +10,12 @@ from .._base.atomic import check_writable
 from .._formats.load import read_channel, read_topology
 from .._formats.options import Options
 from .._formats.tables.flows import ANY_DEMANDS
-from .._networks import Network
+from .._networks import Network, users_of
 from .._networks.base_channel import moves
 from .._networks.channel import Channel
 from .._plots import image_format
 from .._problems.reporting import printable
+from .._results.reliability import order_by_label
 from .._results.saving import known_suffix
 
 _READING = ("users", "directed", "threshold_db", "margin_db", "variable", "layout", "encoding")
@@ -94,6 +95,19 @@ def _channel(arguments: Namespace, like: Channel | None) -> Input:
     )
 
 
+def _holds(path: Any, topology: Network) -> tuple[Any, list[str]]:
+    """Read as a topology with a link from each transmitter to the users whose message it has."""
+    holds, notes = read_topology(path, Options())
+    if holds.users != topology.users:
+        raise ValueError(f"--holds has {holds.users:,} users, and the network {topology.users:,}")
+    order = order_by_label(holds, topology)
+    if order is not None:
+        return holds.mask[..., order, :][..., order], notes
+    if all(users_of(network).labels is not None for network in (holds, topology)):
+        raise ValueError("--holds and the network name different users")
+    return holds.mask, notes
+
+
 def _topology(arguments: Namespace) -> Input:
     names = ("snr_db", "flows", "fading", "samples", "outage")
     _refuse(arguments, names, "is for admission at an SINR: --target-db")
@@ -101,7 +115,12 @@ def _topology(arguments: Namespace) -> Input:
     size = f"{topology.users:,} users and {int(topology.links.sum()):,} links"
     if topology.batch_shape:
         size = f"{topology.batch_shape.numel():,} networks of {size} in all"
-    return Input(topology, _line(arguments, size, notes))
+    holds = getattr(arguments, "holds", None)
+    if holds in (None, "all"):
+        return Input(topology, _line(arguments, size, notes))
+    matrix, more = _holds(holds, topology)
+    notes = [*notes, f"--holds: {', '.join(more)}"]
+    return Input(topology, _line(arguments, size, notes), None, {"holds": matrix})
 
 
 def read_network(arguments: Namespace, takes: str, like: Channel | None = None) -> Input:
@@ -110,7 +129,9 @@ def read_network(arguments: Namespace, takes: str, like: Channel | None = None) 
 
 
 def check_outputs(arguments: Namespace, network: Network) -> None:
-    inputs = filter(None, (arguments.file, getattr(arguments, "flows", None)))
+    inputs = filter(
+        None, (arguments.file, *(getattr(arguments, x, None) for x in ("flows", "holds")))
+    )
     read = {os.path.realpath(path) for path in inputs}
     for path, check_suffix in ((arguments.output, known_suffix), (arguments.plot, image_format)):
         if path is not None:

@@ -37,6 +37,8 @@ def _vectors(name: str, vectors: Any, network: Network) -> Tensor:
 
 def transmission(precoders: Any, decoders: Any, network: Network) -> Transmission:
     """From precoders and perhaps decoders, or from a result that has both."""
+    if hasattr(precoders, "senders"):
+        raise TypeError("a Channel has one antenna and one stream a user, and this result has more")
     if hasattr(precoders, "decoders"):
         result = precoders
         precoders = getattr(result, "signals", result.precoders)

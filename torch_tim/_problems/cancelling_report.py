@@ -11,7 +11,7 @@ from .._results.verification import verify
 from .reporting import Recheck, Sketch, aligned, order_in_result
 
 
-def with_verdict(heading: str, result: Result, lines: dict[str, str]) -> str:
+def with_verdict(heading: str, result: Any, lines: dict[str, str]) -> str:
     lines = lines | {
         "worst gain": f"{result.worst_gain:.3f}",
         "worst leakage": f"{result.leakage:.1e}",

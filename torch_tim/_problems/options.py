@@ -16,6 +16,11 @@ def number_or_heading(text: str) -> float | str:
         return text
 
 
+def counts(text: str) -> int | list[int]:
+    """One for all users, or one for each."""
+    return [int(cell) for cell in text.split(",")] if "," in text else int(text)
+
+
 class Option(NamedTuple):
     name: str
     parse: Callable[[str], Any]  # from text
@@ -39,6 +44,12 @@ CHECK = Option("check", str, "exact (default) or residual, for paper and exhaust
 PAPER = (Option("backend", str), Option("lam", float), Option("rho", float), Option("eps", float))
 MIN_GAIN = Option("min_gain", float, "least gain of a user (0.01)", "G", is_harmless=True)
 STREAMS = Option("streams", int, "streams a user (1)", "D")
+STREAMS_EACH = Option("streams", counts, "streams a user (1), or a list such as 2,1,2", "D")
+MAX_STREAMS = Option("max_streams", int, "the most streams a user that are tried (4)", "D")
+ANTENNAS = Option("antennas", counts, "of each receiver (1), or a list such as 2,1,2", "N")
+HOLDS = Option(
+    "holds", str, "all, or a matrix of messages by the transmitters that have them", "FILE"
+)
 
 TARGET = Option("target_db", float, "the SINR that each user needs", "T", is_required=True)
 OUTAGE = Option("outage", float, "the chance of missing it that each user may have", "P")

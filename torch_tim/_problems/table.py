@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .options import (
+    ANTENNAS,
     BOOST,
     CHECK,
     DEMANDS,
     GAP,
+    HOLDS,
+    MAX_STREAMS,
     METHOD,
     MIN_GAIN,
     MIN_RATE,
@@ -22,6 +25,7 @@ from .options import (
     RANK,
     SEARCH,
     STREAMS,
+    STREAMS_EACH,
     TARGET,
     Option,
 )
@@ -150,6 +154,26 @@ PROBLEMS = [
         solve=Later("min_rank.solve:with_streams"),
         report=MIN_RANK,
         columns=("lower_bound", "optimal", "verified", "worst_gain"),
+    ),
+    Problem(
+        name="admit-streams",
+        command="admit-streams",
+        purpose="admit users with several streams, shared messages or antennas",
+        takes="topology",
+        options=(RANK, STREAMS_EACH, HOLDS, ANTENNAS, MIN_GAIN, *SEARCH),
+        solve=Later("streams.commands:admit"),
+        report=_report("StreamAdmission", "streams.report"),
+        columns=("count", "upper_bound", "optimal", "verified", "worst_gain"),
+    ),
+    Problem(
+        name="symmetric-dof",
+        command="symmetric-dof",
+        purpose="serve everyone with the most streams a channel use",
+        takes="topology",
+        options=(MAX_STREAMS, HOLDS, ANTENNAS, MIN_GAIN, *SEARCH),
+        solve=Later("streams.commands:serve_everyone"),
+        report=_report("SymmetricDof", "streams.report"),
+        columns=("streams", "dof", "upper_bound", "optimal", "verified", "worst_gain"),
     ),
 ]
 

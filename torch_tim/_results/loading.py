@@ -9,7 +9,9 @@ import torch
 
 from .._base import arguments
 from .._base.arrays import Archive, parsing
+from .._base.limits import within_limit
 from .._base.naming import public
+from .._base.tensors import as_tensor
 from .._networks import Topology
 from .._networks.base_channel import with_users_of
 from .._networks.channel import Channel
@@ -19,6 +21,8 @@ from .frame import MARKER as _FRAME
 from .frame import Frame
 from .results import Admission, MinRank
 from .storage import stored_field, stored_topology
+from .streams import MARKER as _STREAMS
+from .streams import Setting, StreamAdmission, Streams, SymmetricDof
 
 
 def _optional(archive: Archive, name: str, default: Any = None) -> Any:
@@ -79,6 +83,41 @@ def _allocation(archive: Archive) -> Allocation:
     )
 
 
+def _whole_numbers(archive: Archive, name: str, shape: tuple[int, ...], below: int) -> torch.Tensor:
+    values = as_tensor(name, archive[name])
+    if values.shape != shape or values.dtype != torch.long:
+        raise ValueError(f"{name} must be integers of shape {shape}")
+    if ((values < -1) | (values >= below)).any():
+        raise ValueError(f"{name} is out of range")
+    return values
+
+
+def _streams(archive: Archive) -> StreamAdmission | SymmetricDof:
+    topology, most = stored_topology(archive, _STREAMS), 2**31
+    within_limit("streams in a network", topology.users)
+    shape, batch = tuple(topology.present.shape), tuple(topology.batch_shape)
+    (*_, streams, rank), nulls = archive.header("precoders")[0], archive.header("nulled")[0][-1]
+    vectors = [stored_field(archive, x, (*shape, streams, rank)) for x in ("precoders", "decoders")]
+    bound = stored_field(archive, "upper_bound", batch)
+    if bound is None or vectors[1] is None:
+        raise ValueError("it lacks its upper_bound or its decoders")
+    sent = Streams(
+        vectors[0].double(),
+        vectors[1].double(),
+        _whole_numbers(archive, "senders", (*shape, streams), topology.users),
+        _whole_numbers(archive, "nulled", (*shape, streams, nulls), topology.users),
+    )
+    holds = stored_field(archive, "holds", (*shape, topology.users))
+    antennas = _whole_numbers(archive, "antennas", shape, most)
+    min_gain = arguments.positive("min_gain", float(archive["min_gain"]))
+    setting = Setting(topology, None if holds is None else holds.bool(), antennas, min_gain)
+    if "dof" in archive.names:
+        counts, ranks = (_whole_numbers(archive, x, batch, most) for x in ("streams", "rank"))
+        return SymmetricDof(setting, sent, counts, ranks, bound)
+    wanted = _whole_numbers(archive, "streams", shape, most)
+    return StreamAdmission(setting, sent, wanted, stored_field(archive, "weights", shape), bound)
+
+
 @public
 def load_result(path: str | os.PathLike[str]) -> Any:
     """Open a result that was saved as `.npz`. Its vectors are verified anew; a bound is not."""
@@ -94,6 +133,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
                 return _allocation(archive)
             if _FRAME in archive.names:
                 return _frame(archive)
+            if _STREAMS in archive.names:
+                return _streams(archive)
             topology = stored_topology(archive)
             batch, min_gain = tuple(topology.batch_shape), float(archive["min_gain"])
             precoders, decoders = (torch.from_numpy(archive[k]) for k in ("precoders", "decoders"))

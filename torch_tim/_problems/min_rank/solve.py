@@ -84,6 +84,17 @@ class _Ranks:
             self.scheme[:, members[served], :, :rank] = vectors[:, served]
 
 
+def lowest_ranks(networks: Topology, min_gain: float, seed: int, budget: Budget) -> _Ranks:
+    found = _Ranks(networks, min_gain, seed)
+    found.raise_lower_bounds(budget)
+    found.lower_colorings(budget)
+    widest = int(found.ranks.max(initial=0))
+    for rank in range(widest - 1, 0, -1):
+        found.try_rank(rank, budget)
+        budget.advance(1 / widest)
+    return found
+
+
 @public
 def min_rank(
     topology: Any,
@@ -105,13 +116,7 @@ def min_rank(
     topology = topology.to(exact_device(topology.device))
     networks, title = flat(topology), "lowering the rank" if progress else None
     with Budget.open(effort, time_limit, len(networks), title) as budget:
-        found = _Ranks(networks, min_gain, seed)
-        found.raise_lower_bounds(budget)
-        found.lower_colorings(budget)
-        widest = int(found.ranks.max(initial=0))
-        for rank in range(widest - 1, 0, -1):
-            found.try_rank(rank, budget)
-            budget.advance(1 / widest)
+        found = lowest_ranks(networks, min_gain, seed, budget)
 
     def shaped(array: np.ndarray) -> torch.Tensor:
         shape = topology.batch_shape + array.shape[1:]

@@ -1,0 +1,1 @@
+"""Several streams, shared messages and antennas: admission, and the symmetric DoF."""

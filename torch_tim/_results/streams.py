@@ -1,0 +1,184 @@
+"""What `admit_streams` and `symmetric_dof` return. Every verdict is worked out from the scheme."""
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base.naming import public
+from .._networks import Topology
+from .saving import save
+from .scheme import Fields, Scheme, describe
+from .stream_check import check_streams
+from .stream_export import WRITERS
+
+MARKER = "torch_tim_streams"
+VECTORS = ("precoders", "decoders", "senders", "nulled")
+_TESTS = ("upper_bound", "optimal", "verified", "worst_gain", "leakage")
+_STORED = (
+    "min_gain",
+    "rank",
+    "streams",
+    "holds",
+    "antennas",
+    "upper_bound",
+    "admitted",
+    "verified",
+)
+_ROUNDING = 1e-11  # a weight within this share of its bound meets it
+
+
+class Setting(NamedTuple):
+    """What a scheme was made for."""
+
+    topology: Topology
+    holds: Tensor | None
+    antennas: Tensor
+    min_gain: float
+
+
+class Streams(NamedTuple):
+    precoders: Tensor
+    decoders: Tensor
+    senders: Tensor
+    nulled: Tensor
+
+
+class StreamResult(Scheme):
+    _network_name = "topology"
+    optimal: Tensor
+    streams: Tensor
+    upper_bound: Tensor
+
+    def __init__(self, setting: Setting, sent: Streams, wanted: Tensor) -> None:
+        """`wanted` is `(..., K)`: the streams that each admitted user must have."""
+        self.topology, self.holds, self.antennas, self.min_gain = setting
+        self.precoders, self.decoders, self.senders, self.nulled = sent
+        is_served = self.senders >= 0
+        self.admitted, self.gain = is_served.any(-1), (self.precoders * self.decoders).sum(-1).abs()
+        is_whole = (is_served.sum(-1) == wanted) & self.topology.present
+        is_whole &= ((self.gain >= self.min_gain) | ~is_served).all(-1)
+        is_sound, self.leakage = self._checked(sent)
+        self.verified = is_sound & (is_whole | ~self.admitted).all(-1)
+        self.weight = self.count
+
+    def _checked(self, sent: Streams) -> tuple[Tensor, Tensor]:
+        batch, own = self.topology.batch_shape, np.eye(self.topology.users, dtype=bool)
+        hears = self.topology.mask.cpu().numpy() | own
+        holds = own if self.holds is None else self.holds.cpu().numpy() | own
+        fields = (self.antennas, sent.senders, sent.nulled, sent.precoders, sent.decoders)
+        arrays = (hears, np.broadcast_to(holds, hears.shape), *(x.cpu().numpy() for x in fields))
+        is_sound, leakage = np.zeros(batch, bool), np.zeros(batch)
+        for index in np.ndindex(*batch):
+            with np.errstate(all="ignore"):
+                is_sound[index], leakage[index] = check_streams(*(x[index] for x in arrays))
+        device = self.senders.device
+        return torch.from_numpy(is_sound).to(device), torch.from_numpy(leakage).to(device)
+
+    @property
+    def worst_gain(self) -> Tensor:
+        """The least gain of a served stream, or 1 if there is none."""
+        gains = torch.where(self.senders >= 0, self.gain, 1).flatten(-2)
+        return torch.nn.functional.pad(gains, (0, 1), value=1).amin(-1)
+
+    def _link_graph(self) -> Topology:
+        return self.topology
+
+    def _chances(self, channel: Any, order: Any, targets: np.ndarray) -> np.ndarray:
+        raise TypeError("a Channel has one antenna and one stream a user, and this result has more")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write to `path`. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        save(self, path, WRITERS)
+
+
+@public
+class StreamAdmission(StreamResult):
+    """Who gets all of its streams, and how. Leading axes are batch axes, and D is the most streams.
+
+    Attributes:
+        admitted: `(..., K)`, who is served.
+        precoders, decoders: `(..., K, D, rank)`, unit rows for served streams, and else zero.
+        senders: `(..., K, D)`, each stream's transmitter, or -1.
+        nulled: `(..., K, D, N - 1)`, the transmitters that a stream cancels in space, or -1.
+        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
+        leakage: the most of another stream that passes a decoder.
+        count, weight: the number and the total weight of the admitted users.
+        upper_bound: no scheme of the model, over any field, admits more weight.
+        verified: the scheme keeps to the model, and cancels all interference.
+        optimal: it is verified, and meets the bound.
+        topology, rank, streams, weights, holds, antennas, min_gain: as given.
+    """
+
+    _written = Fields(
+        ("rank", "count", "weight", *_TESTS),
+        ("streams", "antennas"),
+        (*_STORED, "weights"),
+        MARKER,
+        1,
+        VECTORS,
+    )
+
+    def __init__(
+        self,
+        setting: Setting,
+        sent: Streams,
+        streams: Tensor,
+        weights: Tensor | None,
+        upper_bound: Tensor,
+    ) -> None:
+        super().__init__(setting, sent, streams)
+        self.rank, self.streams, self.weights = sent.precoders.shape[-1], streams, weights
+        if weights is not None:
+            self.weight = torch.where(self.admitted, weights, 0).sum(-1)
+            meets = (upper_bound - self.weight).abs() <= _ROUNDING * upper_bound
+            upper_bound = torch.where(meets, self.weight, upper_bound)
+        self.upper_bound = upper_bound
+        self.verified = self.verified & (self.weight <= upper_bound)
+        self.optimal = self.verified & (self.weight == upper_bound)
+
+    def __repr__(self) -> str:
+        return describe(self, "rank", "count", "upper_bound", "verified", "optimal")
+
+
+@public
+class SymmetricDof(StreamResult):
+    """A scheme that gives everyone `streams` in `rank` channel uses. Leading axes are batch axes.
+
+    A batch is padded with zeros to its most streams, D, and to its largest rank.
+
+    Attributes:
+        streams, rank: what each user gets, and the channel uses that it takes.
+        dof: their ratio, the degrees of freedom of each user.
+        precoders, decoders: `(..., K, D, rank)`, unit rows for served streams, and else zero.
+        senders: `(..., K, D)`, each stream's transmitter, or -1.
+        nulled: `(..., K, D, N - 1)`, the transmitters that a stream cancels in space, or -1.
+        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
+        leakage: the most of another stream that passes a decoder.
+        admitted, count, weight: who is served, which is everyone. Both others are their number.
+        upper_bound: no scheme of the model has a higher `dof`, with any number of streams.
+        verified: the scheme keeps to the model, serves everyone, and cancels all interference.
+        optimal: it is verified, and meets the bound.
+        topology, holds, antennas, min_gain: as given.
+    """
+
+    _written = Fields(
+        ("rank", "streams", "dof", *_TESTS), ("antennas",), (*_STORED, "dof"), MARKER, 1, VECTORS
+    )
+
+    def __init__(
+        self, setting: Setting, sent: Streams, streams: Tensor, rank: Tensor, upper_bound: Tensor
+    ) -> None:
+        super().__init__(setting, sent, streams.unsqueeze(-1))
+        self.streams, self.rank, self.upper_bound = streams, rank, upper_bound
+        self.dof = streams.double() / rank.clamp(min=1)
+        beyond = torch.arange(sent.precoders.shape[-1], device=rank.device) >= rank.unsqueeze(-1)
+        is_used = ((sent.precoders != 0) | (sent.decoders != 0)).flatten(-3, -2).any(-2)
+        everyone = (self.admitted == self.topology.present).all(-1)
+        self.verified &= everyone & ~(is_used & beyond).any(-1) & (self.dof <= upper_bound)
+        self.optimal = self.verified & (self.dof == upper_bound)
+
+    def __repr__(self) -> str:
+        return describe(self, "streams", "rank", "upper_bound", "verified", "optimal")
