@@ -18,6 +18,7 @@ from benchmarks import (
     serving,
     small,
     stages,
+    steps,
     streams,
     training,
 )
@@ -34,6 +35,9 @@ SECTIONS: dict[str, Callable[[bool], None]] = {
     "proofs": proofs.proofs,
     "min-rank": proofs.min_rank,
     "layer": proofs.layer,
+    "channel-layer": steps.channel_layer,
+    "loss": steps.loss,
+    "overhead": steps.overhead,
     "sinr": gains.sinr,
     "rate": gains.rate,
     "outage": outage.outage,

@@ -44,7 +44,7 @@ def test_peers(section):
 
 @needs_peers
 def test_loop(section):
-    paper, _, pipeline = section("loop")
+    paper, *_, pipeline = section("loop")
     assert paper["x the time of `paper`"] == 1
     assert 3 < pipeline["Outcome"] <= reference("eight_users")["optimum"][:4, 2].mean()
 
@@ -66,6 +66,20 @@ def test_streams(section):
 @needs_peers
 def test_antennas(section):
     assert all(row["Worse on"] == 0 < row["Rank"] for row in section("antennas"))
+
+
+def test_channel_layer(section):
+    exact, quick = section("channel-layer")
+    assert exact["Weight over `admit_at_sinr`'s"] == 100 and exact["Cosine"] > 0.9
+    assert quick["Weight over `admit_at_sinr`'s"] > 90
+
+
+def test_loss(section):
+    assert all(row["Error of the gradient"] < 1e-4 for row in section("loss"))
+
+
+def test_overhead(section):
+    assert all(row["Ratio"] > 0 for row in section("overhead"))
 
 
 def test_batches(section):

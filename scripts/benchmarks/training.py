@@ -29,12 +29,21 @@ def stage_one(networks: tim.Topology, weights: torch.Tensor, steps: int) -> floa
     return optimizer.converged.double().mean().item()
 
 
+def in_one_call(networks: tim.Topology, weights: torch.Tensor, steps: int) -> float:
+    start, objective = tim.LowRankFactors(8, 3, len(networks), seed=0)(), tim.AdmissionObjective()
+    loss = partial(objective, topology=networks, weights=weights)
+    return (
+        tim.minimize(loss, start, tolerance=1e-6, max_steps=steps).converged.double().mean().item()
+    )
+
+
 def loop(quick: bool) -> None:
     masks = MASKS[:4] if quick else MASKS
     networks, generator = tim.Topology(masks), torch.Generator().manual_seed(0)
     weights = 0.5 + torch.rand(len(masks), 8, generator=generator)
-    (paper, _), (ours, converged), (pipeline, counts) = in_turns(
+    (paper, _), at_once, (ours, converged), (pipeline, counts) = in_turns(
         partial(tim.admit, networks, 3, "paper"),
+        partial(in_one_call, networks, weights, 20 if quick else 500),
         partial(stage_one, networks, weights, 20 if quick else 500),
         partial(paper_pipeline.admitted_counts, networks, 3),
         turns=1 if quick else 7,
@@ -49,7 +58,8 @@ def loop(quick: bool) -> None:
     )
     for name, seconds, outcome in (
         ('`admit(method="paper")`', paper, ""),
-        ("Stage one, with weights", ours, f"{converged:.1%} converge"),
+        ("Stage one, by `minimize`", at_once[0], f"{at_once[1]:.1%} converge"),
+        ("Stage one, by a loop over `step`", ours, f"{converged:.1%} converge"),
         ("`paper_pipeline.py`", pipeline, f"{counts.double().mean():.2f} users"),
     ):
         speed = "" if "Stage" in name else f"{peer / seconds:.0f}"

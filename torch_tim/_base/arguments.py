@@ -24,6 +24,8 @@ def integer(name: str, value: Any, minimum: int = 0) -> int:
 
 
 def finite(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):  # the usual case, which small calls feel
+        return value
     is_scalar_array = getattr(value, "ndim", None) == 0
     if isinstance(value, bool) or not (isinstance(value, numbers.Real) or is_scalar_array):
         raise TypeError(f"{name} must be a number, got {value!r}")
@@ -78,6 +80,8 @@ def batch_shape(batch: int | tuple[int, ...] | None) -> tuple[int, ...]:
 
 def common_batch(**shapes: tuple[int, ...]) -> tuple[int, ...]:
     """The shape to which the named batch shapes broadcast."""
+    if len(distinct := set(shapes.values()) - {()}) <= 1:  # NumPy takes ten times as long
+        return tuple(*distinct)
     try:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import torch
 from torch import Tensor
 
@@ -29,3 +30,8 @@ def as_tensor(name: str, values: Any) -> Tensor:
     if values.is_complex():
         raise TypeError(f"{name} must be real, got {values.dtype}")
     return values
+
+
+def is_scipy_sparse(value: Any) -> bool:
+    """Without importing `scipy.sparse`, which is slow: nothing can be one until it is loaded."""
+    return hasattr(value, "nnz") and scipy.sparse.issparse(value)

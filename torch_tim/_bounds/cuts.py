@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from .._runtime.adjacency import Adjacency
 
@@ -35,7 +35,7 @@ class Cuts(NamedTuple):
         kept[np.unique(hashes, return_index=True)[1]] = True
         return self.only(kept)
 
-    def matrix(self, users: int) -> scipy.sparse.csr_array:
+    def matrix(self, users: int) -> "scipy.sparse.csr_array":
         # Some releases of SciPy's HiGHS take only 32-bit indices.
         indices = (x.astype(np.int32) for x in self.sets[::-1])
         ones = np.ones(len(self.sets.others))

@@ -12,8 +12,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-import scipy.optimize
-import scipy.sparse
+import scipy
 
 from .._base.budget import Budget
 from .programs import highs_options

@@ -8,7 +8,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from .._base.budget import Budget
 from .cuts import Cuts

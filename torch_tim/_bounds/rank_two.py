@@ -1,8 +1,7 @@
 """The exact test of rank 2, in linear time. `serves_at_rank_two` gives the argument."""
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from .._requests.parts import Part
 
@@ -12,5 +11,7 @@ def parallel_sets(part: Part) -> np.ndarray | None:
     transmitters, receivers = part.edges
     first_heard = transmitters[part.hears.indptr[receivers]]
     merges = (np.ones(len(receivers), bool), (first_heard, transmitters))
-    merged = connected_components(scipy.sparse.coo_array(merges, (part.users,) * 2))[1]
+    merged = scipy.sparse.csgraph.connected_components(
+        scipy.sparse.coo_array(merges, (part.users,) * 2)
+    )[1]
     return None if (merged[transmitters] == merged[receivers]).any() else merged.astype(np.int64)

@@ -9,11 +9,9 @@ from typing import Any
 
 from .._base.output import stray_output_to_stderr
 from .._networks import Network
-from .._plots import save_overview
 from .._problems.reporting import order_in_result
 from .._problems.table import PROBLEMS, Problem, problem_meant, problem_of
 from .._results.export import members
-from .._results.loading import load_result
 from .files import check_outputs, read_network
 
 
@@ -56,6 +54,8 @@ def _solve(arguments: Namespace) -> int:
     if arguments.output:
         result.save(arguments.output)
     if arguments.plot:
+        from .._plots import save_overview
+
         save_overview(next(members(result)), arguments.plot)
     show = problem.report.summarize if arguments.json else problem.report.describe
     items = [show(member, settings | {"replay": replay}) for member in members(result)]
@@ -64,6 +64,8 @@ def _solve(arguments: Namespace) -> int:
 
 
 def _verify(arguments: Namespace) -> int:
+    from .._results.loading import load_result
+
     result = load_result(arguments.scheme)
     problem = problem_of(result)
     like = getattr(result, "channel", None)

@@ -13,7 +13,6 @@ from .._formats.tables.flows import ANY_DEMANDS
 from .._networks import Network, users_of
 from .._networks.base_channel import moves
 from .._networks.channel import Channel
-from .._plots import image_format
 from .._problems.reporting import printable
 from .._results.reliability import order_by_label
 from .._results.saving import known_suffix
@@ -128,12 +127,18 @@ def read_network(arguments: Namespace, takes: str, like: Channel | None = None) 
     return _channel(arguments, like) if takes == "channel" else _topology(arguments)
 
 
+def _check_picture(path: str) -> str:
+    from .._plots import image_format
+
+    return image_format(path)
+
+
 def check_outputs(arguments: Namespace, network: Network) -> None:
     inputs = filter(
         None, (arguments.file, *(getattr(arguments, x, None) for x in ("flows", "holds")))
     )
     read = {os.path.realpath(path) for path in inputs}
-    for path, check_suffix in ((arguments.output, known_suffix), (arguments.plot, image_format)):
+    for path, check_suffix in ((arguments.output, known_suffix), (arguments.plot, _check_picture)):
         if path is not None:
             check_suffix(path)
             if os.path.realpath(path) in read:

@@ -1,16 +1,29 @@
 """The entry point: run a command, and turn bad input into one line and exit status 2."""
 
+import gc
 import io
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .._base.errors import KernelsDisabled
 from .parser import build_parser
 
 _INTERRUPTED = 130
+
+
+def _commands() -> Callable[..., int]:
+    """Imports make many objects and no garbage, so the collector would only slow them down."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        from .commands import run
+    finally:
+        if was_enabled:
+            gc.enable()
+    return run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        from .commands import run
+        run = _commands()
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: logger.warning(f"warning: {message}")
@@ -51,6 +64,7 @@ def program() -> None:
     """After Ctrl-C it leaves at once, where Python would wait for a solver that cannot stop."""
     status = main()
     if status != _INTERRUPTED:
+        gc.freeze()  # which spares the exit a walk over all that was imported
         sys.exit(status)
     sys.stdout.flush()
     sys.stderr.flush()

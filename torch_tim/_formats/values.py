@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
 from .._base.limits import within_limit
+from .._base.tensors import is_scipy_sparse
 from .options import ASK_FOR_KIND, ASK_FOR_LITERAL, ASK_FOR_THRESHOLD, Options
 from .parsed import EdgeList, Matrix, Notes, Parsed
 
@@ -175,7 +175,7 @@ def _square(matrix: Matrix, options: Options, notes: Notes) -> Matrix | EdgeList
         raise ValueError(f"the matrix has {shape[-2]} rows but {shape[-1]} columns")
     options.check_size(shape[:-1])
     notes.append(f"rows are {'transmitters' if matrix.rows_transmit else 'receivers'}")
-    if scipy.sparse.issparse(values):
+    if is_scipy_sparse(values):
         entries = values.tocoo()
         ends = np.stack([entries.col, entries.row])
         return EdgeList(ends=ends, users=shape[0], values=entries.data, labels=matrix.labels)

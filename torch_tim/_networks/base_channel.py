@@ -214,4 +214,5 @@ def nats(channel: BaseChannel, sent: reception.Transmission, gap: float) -> Tens
         return reception.nats_over_samples(channel.samples, gains, power, sent, gap)
     if channel.fading:
         return reception.nats_under_rayleigh(gains, power, sent, gap)
-    return torch.log1p(reception.sinr(gains, power, sent) / gap)
+    sinr = reception.sinr(gains, power, sent)
+    return torch.log1p(sinr if gap == 1 else sinr / gap)

@@ -4,13 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 
 from .._base import arguments
 from .._base.limits import within_limit
-from .._base.tensors import as_tensor
+from .._base.tensors import as_tensor, is_scipy_sparse
 from .users import Users, check_size, label_array
 
 
@@ -82,7 +81,7 @@ def sparse_ends(indices: Tensor, shape: tuple[int, ...]) -> tuple[Tensor, Tensor
 
 def from_sparse(mask: Any) -> Links:
     shape = square_shape("the mask", mask.shape)
-    if scipy.sparse.issparse(mask):
+    if is_scipy_sparse(mask):
         within_limit("links", mask.nnz)
         mask = mask.tocoo()
         indices = torch.from_numpy(np.stack(mask.coords).astype(np.int64))

@@ -1,9 +1,11 @@
 """What receivers get from given precoders: SINRs and expected rates, differentiable in all inputs.
 
-`power` turns gains into SNRs at full power, and broadcasts against them. Sums are taken in its
-float64: in float32, noise would vanish beside interference that is 70 dB stronger.
+`power` turns gains into SNRs at full power, and broadcasts against them. With several channel
+uses, sums are taken in its float64: in float32, the noise would vanish beside interference that is
+70 dB stronger, and a decoder could not cancel that. One channel use only adds positive numbers.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from .network import Network
 STEP = 0.7  # this gives about five digits
 _LAST_POINT = 4.0  # beyond it exp(-t) has vanished
 _LEAD = 10  # how far below the point where the strongest signal matters they begin
+_KEPT_USERS = 512  # up to here a mask of the other users is kept, as it is quicker to multiply by
 _CHUNK = 2**24  # numbers in one array of that sum
 
 
@@ -93,7 +96,29 @@ def _dtype(gains: Tensor, sent: Transmission) -> torch.dtype:
     return torch.promote_types(sent.signals.dtype, gains.dtype)
 
 
+@functools.lru_cache(8)
+def _others(users: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    with torch.inference_mode(False), torch._C._DisableFuncTorch():
+        return 1 - torch.eye(users, dtype=dtype, device=device)
+
+
+def _sinr_in_one_use(gains: Tensor, power: Tensor, signals: Tensor) -> Tensor:
+    """In the gains' and the signals' dtype, with one copy of the gains and one product."""
+    users, dtype, device = gains.shape[-1], gains.dtype, gains.device
+    if users > _KEPT_USERS or torch.compiler.is_compiling() or type(gains) is not Tensor:
+        cross = _off_diagonal(gains)
+    else:
+        cross = gains * _others(users, dtype, device)
+    sent = signals.mT.square() * power.to(dtype)
+    heard = (sent @ cross.mT).squeeze(-2)
+    return gains.diagonal(0, -2, -1) * sent.squeeze(-2) / (heard + 1)
+
+
 def sinr(gains: Tensor, power: Tensor, sent: Transmission) -> Tensor:
+    is_plain = sent.decoders is None and sent.signals.shape[-1] == 1 and power.shape[-2] == 1
+    dtype = _dtype(gains, sent)
+    if is_plain and dtype.itemsize >= 4 and not torch.is_autocast_enabled(gains.device.type):
+        return _sinr_in_one_use(gains.to(dtype), power, sent.signals.to(dtype))
     if sent.decoders is not None:
         return _ratio(gains * _passed(gains, power, sent)).to(_dtype(gains, sent))
     signals = sent.signals.to(power.dtype)

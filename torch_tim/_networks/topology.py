@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse
 import torch
 from torch import Tensor
 from torch.utils.data._utils.collate import default_collate_fn_map
@@ -14,7 +13,7 @@ from .._base import arguments
 from .._base.extras import require
 from .._base.limits import within_limit
 from .._base.naming import public
-from .._base.tensors import as_tensor
+from .._base.tensors import as_tensor, is_scipy_sparse
 from . import links as _links
 from . import pyg
 from .links import Links
@@ -43,7 +42,7 @@ def _from_any(source: Any) -> Links:
         return _links.from_networkx(source)
     if "torch_geometric" in packages:
         return pyg.from_pyg(source)
-    if scipy.sparse.issparse(source) or getattr(source, "layout", torch.strided) != torch.strided:
+    if is_scipy_sparse(source) or getattr(source, "layout", torch.strided) != torch.strided:
         return _links.from_sparse(source)
     return _links.from_dense(source)
 

@@ -3,7 +3,7 @@
 Nothing heavy is imported here, so that the command line can list its flags at once.
 """
 
-import pkgutil
+import importlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -33,12 +33,14 @@ from .options import (
 
 @dataclass(frozen=True)
 class Later:
-    """A function in this folder, as `module:name`, which is imported when it is first called."""
+    """A function that is imported when it is first called: `module:name`, from this folder."""
 
     path: str
 
     def resolve(self) -> Callable[..., Any]:
-        return pkgutil.resolve_name(f"{__package__}.{self.path}")
+        module, name = self.path.split(":")
+        relative = module if module.startswith(".") else f".{module}"
+        return getattr(importlib.import_module(relative, __package__), name)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         return self.resolve()(*args, **keywords)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.io
+import scipy
 import torch
 
 from .._base.tables import csv_bytes

@@ -36,6 +36,7 @@ _NEEDED: dict[str, tuple[str, ...]] = {
     "compiler_lock:global_compiler_lock.acquire": (),
     "dispatcher:Dispatcher.compile": ("self", "sig"),
     "dispatcher:Dispatcher.get_call_template": ("self", "args", "kws"),
+    "runtime:rtsys.initialize": ("ctx",),
     "serialize:dumps": (),
     "types.misc:unliteral": (),
 }
@@ -94,7 +95,9 @@ class _KernelCache:
         return getattr(self._plain, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Compiled code needs only the allocator. Numba's own cache would `refresh` the context, which
+        # imports all that the compiler needs, and takes half a second.
+        numba.core.runtime.rtsys.initialize(context)
         try:
             stored = self._files.load(str(signature))
             if stored is None:

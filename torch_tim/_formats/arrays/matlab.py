@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.io
-import scipy.sparse
+import scipy
 
 from ..._base.arrays import parsing
 from ..._base.extras import require

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from ..._base.arrays import parsing
 from ..._networks.users import check_size

@@ -2,7 +2,7 @@
 
 import math
 
-import scipy.sparse
+import scipy
 
 from ..._base.arrays import Archive, npy_header, parsing, read_npy
 from ..._results.storage import MARKER, stored_topology

@@ -98,7 +98,7 @@ def network_at(request: ChannelRequest, index: int, targets: np.ndarray) -> Netw
     return MovingNetwork(request, index, targets)
 
 
-def _search(network: MovingNetwork, rank: int) -> Search:
+def outage_search(network: MovingNetwork, rank: int) -> Search:
     users, needs = len(network.users), network.needs
     # How far a pair pushes each other up, and how much of the limit one's least power costs.
     pushed = needs.demand * needs.floor
@@ -132,7 +132,7 @@ def assign_reliable_slots(network: MovingNetwork, state: np.ndarray, budget: Bud
     is_sampled = network.moving.misses != RAYLEIGH
     with budget.share(time=_STAND_IN_TIME, progress=_STAND_IN_TIME) as share:
         best = assign_slots(network, state, share.scaled(_STAND_IN_EFFORT if is_sampled else 1))
-    search = _search(network, rank)
+    search = outage_search(network, rank)
     if is_sampled:
         thin_out(search, best)
     with budget.share(progress=1.0) as share:

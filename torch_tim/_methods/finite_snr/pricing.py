@@ -1,7 +1,7 @@
 """The sets that share a slot, as columns of a linear program, and the dearest at any prices."""
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from ..._base.budget import Budget
 from ..._bounds.programs import highs_options

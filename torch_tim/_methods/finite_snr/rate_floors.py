@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from ..._base.budget import Budget
 from ..._requests.channel_request import ChannelRequest

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from ..._base.budget import Budget
 from ..._bounds.programs import highs_options

@@ -6,7 +6,7 @@ users until nothing leaks.
 """
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from ..._base.budget import Budget
 from .alignment import Aligner, product_cost

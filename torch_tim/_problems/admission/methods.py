@@ -3,11 +3,9 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from ..._methods.paper.algorithm import algorithm_one
-from ..._methods.paper.exhaustive import exhaustive
-from ..._methods.paper.orthogonal import orthogonal
 from ..._methods.search.runner import color_only, search
 from ..._requests.solutions import Solution
+from ..table import Later
 
 
 class Method(NamedTuple):
@@ -15,12 +13,17 @@ class Method(NamedTuple):
     keywords: Collection[str]  # those that it takes beyond what all methods do
 
 
+# The paper's methods import geoopt, which takes half a second.
+_PAPER = ".._methods.paper"
 METHODS = {
     "auto": Method(search, {"weights"}),
-    "paper": Method(algorithm_one, {"check", "backend", "lam", "rho", "eps", "scores"}),
-    "exhaustive": Method(exhaustive, {"weights", "check", "backend"}),
+    "paper": Method(
+        Later(f"{_PAPER}.algorithm:algorithm_one"),
+        {"check", "backend", "lam", "rho", "eps", "scores"},
+    ),
+    "exhaustive": Method(Later(f"{_PAPER}.exhaustive:exhaustive"), {"weights", "check", "backend"}),
     "coloring": Method(color_only, {"weights"}),
-    "orthogonal": Method(orthogonal, {"weights"}),
+    "orthogonal": Method(Later(f"{_PAPER}.orthogonal:orthogonal"), {"weights"}),
 }
 
 

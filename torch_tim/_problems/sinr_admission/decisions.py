@@ -2,15 +2,59 @@
 
 from typing import Any
 
-from ..._networks.base_channel import frozen_copy
+import torch
+from torch import Tensor
+
+from ..._base.budget import Budget
+from ..._methods.finite_snr.reweighing import admitted_under_each
+from ..._networks.base_channel import frozen_copy, moves
 from ..._networks.channel import Channel
+from ..._requests.channel_request import ChannelRequest
 from ..deciding import Decider
+from ..allocating import frozen_channel, linear_targets
 from .solve import admit_at_sinr
 
 _SETTINGS = ("rank", "target_db", "method", "outage", "boost", "power_control", "effort")
+# The decision's share of the effort. At rank 1 on fixed gains the exact search is quick enough.
+_FIXED_EFFORT, _MOVING_EFFORT = 0.2, 0.1
+
+
+class _PoolDecider(Decider):
+    """The perturbed copies of a network share one pool of slots."""
+
+    def result(self, weights: Tensor, is_shown: bool) -> Any:
+        effort = self.options["effort"]
+        if moves(self.network):
+            effort *= _MOVING_EFFORT
+        elif self.options["rank"] > 1:
+            effort *= _FIXED_EFFORT
+        return self.solve(self.network, weights=weights, **self.options | {"effort": effort})
+
+    def admitted(self, start: Tensor, weights: Tensor) -> Tensor:
+        if not start.numel():
+            return torch.zeros(weights.shape, dtype=torch.bool)
+        options, draws = self.options, weights.reshape(-1, *start.shape)
+        channel, (targets_db, highest) = frozen_channel(
+            self.network, target_db=options["target_db"], weights=draws.amax(0)
+        )
+        assert targets_db is not None
+        terms = options["power_control"], options["outage"], options["boost"]
+        request = ChannelRequest(channel, *terms, rank=options["rank"], given_weights=highest)
+        shape = request.weights.shape
+        found = admitted_under_each(
+            request,
+            linear_targets(targets_db),
+            draws.reshape(-1, *shape).numpy(),
+            start.reshape(shape).cpu().numpy(),
+            Budget(options["effort"]),
+        )
+        return torch.from_numpy(found).view(weights.shape)
 
 
 def decider(channel: Channel, settings: dict[str, Any]) -> Decider:
-    found = Decider(admit_at_sinr, frozen_copy(channel), **{x: settings[x] for x in _SETTINGS})
+    options = {name: settings[name] for name in _SETTINGS}
+    if settings["quick"] is not False:
+        return _PoolDecider(admit_at_sinr, frozen_copy(channel), **options)
+    found = Decider(admit_at_sinr, frozen_copy(channel), **options)
     found.size_a_user = 1 + channel.users // 8
     return found
