@@ -19,5 +19,5 @@ class Decider:
         return self.solve(self.network, weights=weights, **self.options)
 
     def admitted(self, start: Tensor, weights: Tensor) -> Tensor:
-        """On the CPU, for weights with more leading axes, given the answer for others."""
+        """From 0 to 1 on the CPU, for weights with more leading axes, given others' answer."""
         return self.result(weights, is_shown=False).admitted.cpu()

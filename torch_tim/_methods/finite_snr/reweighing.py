@@ -1,4 +1,4 @@
-"""Slots for many weights on one network. What fits is the same for all, so they share the work."""
+"""Who is admitted under many weights on one network. They share one pool of sets that fit."""
 
 import math
 
@@ -6,41 +6,84 @@ import numpy as np
 
 from ..._base.budget import Budget
 from ..._requests.channel_request import ChannelRequest
+from .admission_bounds import meets
 from .kernels.outage_search import thin_out
-from .kernels.reweighing import grow_pool
+from .kernels.reweighing import fill_pool
 from .kernels.slot_search import best_slots
 from .network import EXACT_USERS, Network
 from .outage import MovingNetwork, network_at, outage_search
-from .slots import temperatures
+from .pricing import PRICED_USERS, Pricing
 
-_SWEEPS = 120  # for each weights, at each temperature and each channel use, at effort 1
-_TEMPERATURES = 3
-_PASSES = 2  # in the second, early weights gain from what later ones found
+_EXACT_WORK = 4e6  # for each weights at effort 1; 50 users mostly need a tenth of it
+_SWEEPS, _USUAL_USERS = 14, 50  # at each temperature and effort 1; larger networks get fewer
+# In mean weights. Searches stay warm, since the pool needs variety more than it needs a record.
+_TEMPERATURES = np.geomspace(0.26, 0.14, 8)
+_PASSES, _MOST_SEARCHES = 6, 256  # over the weights
+_WIDEST_TIE = 0.3  # in mean weights
+_THINNED = 4  # sets for each weights that are held against a channel's samples
 
 
 def _from_subsets(network: Network, weights: np.ndarray, budget: Budget) -> np.ndarray:
     shares_a_slot, pool = network.subsets(False, budget), np.full(weights.shape, -1)
     for row, assigned in zip(weights, pool, strict=True):
         best_slots(shares_a_slot, row, min(network.rank, len(row)), assigned)
-    return pool
+    return pool >= 0
 
 
-def _by_annealing(
-    network: Network, weights: np.ndarray, start: np.ndarray, state: np.ndarray, budget: Budget
+def _from_branch_and_bound(
+    network: Network, weights: np.ndarray, start: np.ndarray, budget: Budget
+) -> np.ndarray | None:
+    """The heaviest single slot under each weights, or None if that is out of reach."""
+    if network.rank > 1 or isinstance(network, MovingNetwork) or len(start) > PRICED_USERS:
+        return None
+    pricing, pool = Pricing(network, _EXACT_WORK * budget.effort * len(weights), budget), [start]
+    for row in weights:
+        found, bound = pricing.search(row, (np.array(pool) @ row).max(), math.inf, budget)
+        pool.extend(found)
+        if not meets((np.array(pool) @ row).max(), bound):
+            return None
+    return np.array(pool)
+
+
+def _from_annealing(
+    network: Network, weights: np.ndarray, state: np.ndarray, budget: Budget
 ) -> np.ndarray:
-    users = len(start)
-    rank, pool = min(network.rank, users), np.full((1 + _PASSES * len(weights), users), -1)
-    if rank == 1:  # above that, who is admitted does not tell in which slot
-        pool[0, start] = 0
-    ladder = temperatures(weights[weights > 0], _TEMPERATURES)
-    sweeps = math.ceil(_SWEEPS * budget.effort * min(1, 50 / users))
+    users = len(network.users)
+    rank, searches = min(network.rank, users), min(_PASSES * len(weights), _MOST_SEARCHES)
+    pool = np.full((searches * len(_TEMPERATURES), users), -1)
+    ladder = _TEMPERATURES * weights[weights > 0].mean()
+    sweeps = math.ceil(_SWEEPS * budget.effort * min(1, _USUAL_USERS / users))
     needs = network.needs._replace(weights=np.zeros(users))
-    grow_pool(needs, rank, weights, pool, ladder, sweeps, state, budget.stop)
+    fill_pool(needs, rank, weights, pool, ladder, sweeps, state, budget.stop)
     if isinstance(network, MovingNetwork) and not network.has_sure_needs:
-        search = outage_search(network, rank)
+        heaviest = np.argsort(weights @ (pool >= 0).T, 1)[:, -_THINNED:]
+        pool, search = pool[np.unique(heaviest)], outage_search(network, rank)
         for assigned in pool:
             thin_out(search, assigned)
-    return pool
+    return np.array(list({members.tobytes(): members for members in pool >= 0}.values()))
+
+
+def _mean_of_the_heavy(pool: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A soft choice of the heaviest set under each weights.
+
+    Which of several nearly equal sets a short search ranks first is chance, and that is noise in a
+    gradient. So they all count, within no more than the weights differ anyway.
+    """
+    tie = min(math.sqrt(weights.var(0).mean()), _WIDEST_TIE * weights[weights > 0].mean())
+    totals = weights @ pool.T
+    shares = np.exp((totals - totals.max(1, keepdims=True)) / max(tie, 1e-100))
+    return shares @ pool / shares.sum(1, keepdims=True)
+
+
+def _admitted(
+    network: Network, weights: np.ndarray, start: np.ndarray, state: np.ndarray, budget: Budget
+) -> np.ndarray:
+    if len(network.users) <= EXACT_USERS:
+        return _from_subsets(network, weights, budget)
+    pool = _from_branch_and_bound(network, weights, start, budget)
+    if pool is not None:
+        return pool[(weights @ pool.T).argmax(1)]
+    return _mean_of_the_heavy(_from_annealing(network, weights, state, budget), weights)
 
 
 def admitted_under_each(
@@ -50,25 +93,20 @@ def admitted_under_each(
     start: np.ndarray,
     budget: Budget,
 ) -> np.ndarray:
-    """Who is admitted under `(draws, networks, K)` weights, given who is under similar ones.
+    """From 0 to 1, under `(draws, networks, K)` weights, given who is admitted under similar ones.
 
     The request's own weights must be positive wherever any of these are.
     """
-    admitted = np.zeros(weights.shape, bool)
+    admitted = np.zeros(weights.shape)
     seed = request.stream(0).integers(2**63, size=1, dtype=np.uint64)
 
     def solve(index: int, share: Budget) -> None:
         network = network_at(request, index, targets[index])
         users = network.users
-        if not len(users):
-            return
-        own = np.ascontiguousarray(weights[:, index, users].clip(0))
-        own /= own.max()
-        if len(users) <= EXACT_USERS:
-            pool = _from_subsets(network, own, share) >= 0
-        else:
-            pool = _by_annealing(network, own, start[index, users], seed.copy(), share) >= 0
-        admitted[:, index, users] = pool[(own @ pool.T).argmax(1)] & (own > 0)
+        if len(users):
+            own = np.ascontiguousarray(weights[:, index, users].clip(0))
+            found = _admitted(network, own / own.max(), start[index, users], seed.copy(), share)
+            admitted[:, index, users] = found * (own > 0)
 
     if weights.size:
         budget.in_jobs(solve, np.ones(request.networks), np.arange(request.networks))

@@ -16,7 +16,7 @@ from .solve import admit_at_sinr
 
 _SETTINGS = ("rank", "target_db", "method", "outage", "boost", "power_control", "effort")
 # The decision's share of the effort. At rank 1 on fixed gains the exact search is quick enough.
-_FIXED_EFFORT, _MOVING_EFFORT = 0.2, 0.1
+_FIXED_EFFORT, _MOVING_EFFORT = 0.05, 0.1
 
 
 class _PoolDecider(Decider):

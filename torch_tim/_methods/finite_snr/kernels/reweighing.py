@@ -1,30 +1,14 @@
-"""The best slots of one network under many weights.
-
-What fits does not depend on the weights. So each search starts from the answer, found for any of
-them, that is heaviest under its own.
-"""
+"""Heavy slots of one network under many weights. What fits is the same for all of them."""
 
 import numpy as np
 
-from ...._runtime.compiler import inner, kernel
+from ...._runtime.compiler import kernel
 from .slot import Needs
 from .slot_search import anneal_slots
 
 
-@inner
-def _heaviest_row(pool: np.ndarray, count: int, weights: np.ndarray) -> int:
-    best, most = 0, -1.0
-    for row in range(count):
-        total = 0.0
-        for user in range(len(weights)):
-            total += weights[user] * (pool[row, user] >= 0)
-        if total > most:
-            best, most = row, total
-    return best
-
-
 @kernel
-def grow_pool(
+def fill_pool(
     needs: Needs,
     rank: int,
     weights: np.ndarray,
@@ -34,17 +18,16 @@ def grow_pool(
     state: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Fill the rows of `pool` after the first, for each row of `weights` in turn and round again.
+    """Anneal under each row of `weights` in turn, going on from where the last search ended.
 
-    A row has each user's slot, or -1. Each search takes `sweeps` at each of the temperatures.
-    `needs.weights` is overwritten.
+    Each row of `pool` gets the best slots of `sweeps` at one temperature. `needs.weights` is
+    overwritten.
     """
     assigned = np.zeros(pool.shape[1], np.int64)
-    for row in range(1, len(pool)):
+    for user in range(len(assigned)):
+        assigned[user] = -1
+    for row in range(len(pool)):
+        turn, temperature = row // len(temperatures), temperatures[row % len(temperatures)]
         for user in range(len(assigned)):
-            needs.weights[user] = weights[(row - 1) % len(weights), user]
-        start = _heaviest_row(pool, row, needs.weights)
-        for user in range(len(assigned)):
-            assigned[user] = pool[row, user] = pool[start, user]
-        for temperature in temperatures:
-            anneal_slots(needs, rank, assigned, pool[row], temperature, sweeps, state, stop)
+            needs.weights[user] = weights[turn % len(weights), user]
+        anneal_slots(needs, rank, assigned, pool[row], temperature, sweeps, state, stop)
