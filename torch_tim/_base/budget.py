@@ -70,7 +70,7 @@ class Budget:
         self.effort, self._alarm = effort, _Alarm(math.inf)
         self._bar, self._stretch, self._done = Progress(False, ""), 1.0, 0.0
         self._began, self._seconds = clock.now(), math.inf  # of the whole call
-        self._allowance = np.full(1, math.inf)  # the seconds that each network has left
+        self._allowance = np.array([math.inf])  # the seconds that each network has left
         self._thread_share = 1.0
 
     @classmethod
@@ -81,7 +81,7 @@ class Budget:
         """The budget of one call. `time_limit` is for each network, and a `title` draws a bar."""
         whole = cls(checked_effort(effort))
         time_limit = None if time_limit is None else arguments.positive("time_limit", time_limit)
-        whole._allowance = np.full(max(networks, 1), time_limit or math.inf)
+        whole._allowance = np.array([time_limit or math.inf]).repeat(max(networks, 1))
         whole._seconds = len(whole._allowance) * (time_limit or math.inf)
         if time_limit is None and title is None:
             yield whole

@@ -2,7 +2,9 @@
 
 import torch
 
+CPU = torch.device("cpu")
+
 
 def exact_device(device: torch.device) -> torch.device:
     """`device` or, if it has no float64, as Apple's MPS has not, the CPU."""
-    return torch.device("cpu") if device.type == "mps" else device
+    return device if device == CPU or device.type != "mps" else CPU  # reading `type` is slow

@@ -7,6 +7,7 @@ import scipy
 import torch
 from torch import Tensor
 
+from .devices import CPU
 from .limits import within_limit
 
 
@@ -35,3 +36,16 @@ def as_tensor(name: str, values: Any) -> Tensor:
 def is_scipy_sparse(value: Any) -> bool:
     """Without importing `scipy.sparse`, which is slow: nothing can be one until it is loaded."""
     return hasattr(value, "nnz") and scipy.sparse.issparse(value)
+
+
+def from_array(array: Any, device: torch.device) -> Tensor:
+    """On the CPU it shares the memory. Small calls would feel a needless `to`."""
+    tensor = torch.from_numpy(np.asarray(array))
+    return tensor if device == CPU else tensor.to(device)
+
+
+def float64_array(tensor: Tensor) -> np.ndarray:
+    """It may share the tensor's memory."""
+    if tensor.dtype is not torch.float64:
+        tensor = tensor.cpu().double()
+    return tensor.numpy(force=True)

@@ -22,6 +22,8 @@ def real_gains(name: str, gains: Any) -> Tensor:
 
 
 def finite(name: str, values: Any) -> Tensor:
+    if type(values) in (int, float) and abs(values) < 1e300:  # a training step feels the rest
+        return torch.scalar_tensor(values, dtype=torch.float64, device="cpu")
     values = as_tensor(name, values)
     if not values.isfinite().all():
         raise ValueError(f"{name} must be finite, got {values[~values.isfinite()][0].item()}")
@@ -58,7 +60,7 @@ def check_range(name: str, gains: Tensor, has_slack: bool = True) -> float:
 def check_gains(gains: Tensor, snr_db: Tensor, levels: dict[str, Tensor]) -> None:
     strongest = check_range("gains", gains, has_slack=gains.requires_grad)
     terms = [snr_db, *(-level if name == "noise_db" else level for name, level in levels.items())]
-    loudest = sum(term.detach().max().item() for term in terms if term.numel())
+    loudest = sum((term.max() if term.dim() else term).item() for term in terms if term.numel())
     if loudest + 10 * math.log10(max(strongest, 1e-270)) > _HIGHEST_SNR_DB:
         raise ValueError(
             f"a gain of {strongest:g} at {loudest:g} dB is past the limit of {_HIGHEST_SNR_DB} dB "

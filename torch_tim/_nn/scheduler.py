@@ -13,6 +13,7 @@ from .._problems.table import PROBLEMS, Problem
 
 # A problem that lacks one of these settings needs it left at this value.
 _DEFAULTS = {"rank": 1, "method": "auto", "gap_db": 0.0, "power_control": True}
+_KEPT_FRAMES = 64  # whose powers a search on a channel may start from
 
 
 @public
@@ -32,6 +33,7 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     served: Tensor
     frames: Tensor
+    recent_powers: Tensor  # (..., _KEPT_FRAMES, K), newest first; on a channel only
     gap_db, power_control = 0.0, True
 
     def __init__(
@@ -49,6 +51,7 @@ class ProportionalFairScheduler(torch.nn.Module):
         self.topology = AS_KIND[kind_of(topology)](topology)
         self.rank, self.method = arguments.integer("rank", rank, 1), method
         self.gap_db, self.power_control = arguments.decibels("gap_db", gap_db), power_control
+        arguments.boolean("power_control", power_control)
         for name, default in _DEFAULTS.items():
             if not self._problem.option(name) and getattr(self, name) != default:
                 raise ValueError(
@@ -63,6 +66,23 @@ class ProportionalFairScheduler(torch.nn.Module):
         present = self.topology.present.to(exact_device(self.topology.device))
         self.register_buffer("served", torch.zeros_like(present, dtype=torch.float64))
         self.register_buffer("frames", self.served.new_zeros(()))
+        self._forget_powers()
+
+    def _forget_powers(self) -> None:
+        if self._problem.next_frame:
+            *batch, users = self.served.shape
+            shape = (*batch, _KEPT_FRAMES, users)
+            self.register_buffer("recent_powers", self.served.new_zeros(shape))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if not hasattr(self, "recent_powers"):  # as version 0.2 pickled it
+            self._forget_powers()
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        if self._problem.next_frame:  # version 0.2 stored no powers
+            state.setdefault(f"{prefix}recent_powers", torch.zeros_like(self.recent_powers))
+        super()._load_from_state_dict(state, prefix, *rest)
 
     @property
     def _problem(self) -> Problem:
@@ -94,13 +114,21 @@ class ProportionalFairScheduler(torch.nn.Module):
                 raise ValueError(
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
                 )
+            if topology is not self.topology:
+                self._forget_powers()
             self.topology = topology
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
         assert problem.priorities
         weights = problem.priorities(self.served, self.topology)
         options = {name: getattr(self, name) for name in _DEFAULTS if problem.option(name)}
-        result = problem.solve(self.topology, weights=weights, effort=self.effort, **options)
+        if problem.next_frame:
+            earlier = self.recent_powers.double()
+            result = problem.next_frame(self.topology, weights, earlier, self.effort, **options)
+            newest = result.power.to(earlier).unsqueeze(-2)
+            self.recent_powers = torch.cat([newest, earlier[..., :-1, :]], -2)
+        else:
+            result = problem.solve(self.topology, weights=weights, effort=self.effort, **options)
         service = getattr(result, str(problem.service))
         self.served = self.memory * self.served + service.to(self.served)
         self.frames = self.memory * self.frames + 1

@@ -76,6 +76,7 @@ class Problem(NamedTuple):
     decider: Callable[..., Any] | None = None
     service: str | None = None
     priorities: Callable[..., Any] | None = None
+    next_frame: Callable[..., Any] | None = None  # a `solve` that starts from earlier powers
 
     def option(self, name: str) -> Option | None:
         return next((option for option in self.options if option.name == name), None)
@@ -126,6 +127,7 @@ PROBLEMS = [
         columns=("count", "sum_rate", "verified"),
         service="rate",
         priorities=Later("sum_rate.fairness:priorities"),
+        next_frame=Later("sum_rate.fairness:next_frame"),
     ),
     Problem(
         name="max-min",

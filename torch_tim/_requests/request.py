@@ -1,5 +1,6 @@
 """What a caller asks for, checked and in the form that the methods work on."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from .._base import arguments
 from .._base.limits import within_limit
 from .._base.tensors import as_tensor
-from .._networks import Network, Topology, expand
+from .._networks import Network, Topology, expand, users_of
 from .._networks.network import Kind
 
 
@@ -31,11 +32,13 @@ class BaseRequest:
 
     @property
     def networks(self) -> int:
-        return self.network.batch_shape.numel()
+        return math.prod(users_of(self.network).shape[:-1])
 
     @cached_property
     def weights(self) -> np.ndarray:
         """`(networks, K)`, zero for padding and for users that are left out."""
+        if self.given_weights is None and users_of(self.network).present is None:
+            return np.ones((self.networks, self.network.users))
         present = self.network.present.cpu().numpy()
         weights = 1.0 if self.given_weights is None else np.maximum(self.given_weights, 0)
         return (present * weights).reshape(self.networks, self.network.users)

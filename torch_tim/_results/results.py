@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .._base.extras import require
 from .._base.naming import public
+from .._base.tensors import from_array
 from .._networks import Topology
 from .saving import save
 from .scheme import Fields, Scheme, describe
@@ -82,17 +83,22 @@ class Admission(Result):
     ) -> None:
         super().__init__(topology, precoders, decoders, min_gain)
         self.rank, self.weights, self.method = precoders.shape[-1], weights, method
+        # In NumPy, whose operations on a few numbers take a third of the time.
+        admitted, verified = self.admitted.numpy(force=True), self.verified.numpy(force=True)
+        bound, device = upper_bound.numpy(force=True), self.admitted.device
         if weights is None:
-            self.weight = self.count
+            weight = admitted.sum(-1, np.int64)
+            self.weight = from_array(weight, device)
         else:
             self.weight = torch.where(self.admitted, weights, 0).sum(-1)
             # The two sums add the same numbers in different orders.
             rounding = 4 * np.finfo(float).eps * topology.users * upper_bound
             meets = (upper_bound - self.weight).abs() <= rounding
             upper_bound = torch.where(meets, self.weight, upper_bound)
+            weight, bound = self.weight.numpy(force=True), upper_bound.numpy(force=True)
         self.upper_bound = upper_bound
-        self.verified = self.verified & (self.weight <= upper_bound)
-        self.optimal = self.verified & (self.weight == upper_bound)
+        self.verified = from_array(verified & (weight <= bound), device)
+        self.optimal = from_array(verified & (weight == bound), device)
 
     @property
     def dof(self) -> Tensor:

@@ -4,13 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .._base import arguments
 from .._base.devices import exact_device
 from .._base.naming import public
-from .._base.tensors import as_tensor
+from .._base.tensors import as_tensor, float64_array, from_array
 from .._networks import as_topology, edges_of, users_of
 from .._requests.tolerances import MAX_LEAKAGE
 
@@ -34,14 +33,14 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
     """
     topology, min_gain = as_topology(topology), arguments.positive("min_gain", min_gain)
     pair = as_tensor("decoders", decoders), as_tensor("precoders", precoders)
-    shape = (*topology.batch_shape, topology.users)
+    shape = tuple(users_of(topology).shape)
     if pair[0].shape != pair[1].shape or pair[0].shape[:-1] != shape:
         raise ValueError(
             f"a topology of shape {shape} needs vectors of that shape and a rank, got precoders "
             f"{tuple(pair[1].shape)} and decoders {tuple(pair[0].shape)}"
         )
     flat = math.prod(shape), pair[0].shape[-1]
-    U, V = (side.double().numpy(force=True).reshape(flat) for side in map(Tensor.cpu, pair))
+    U, V = (float64_array(side).reshape(flat) for side in pair)
     with np.errstate(all="ignore"):
         length_u, length_v = np.einsum("ik,ik->i", U, U), np.einsum("ik,ik->i", V, V)
         gain = np.abs(np.einsum("ik,ik->i", U, V))
@@ -53,11 +52,11 @@ def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01)
         leakage, edges = np.zeros(len(U)), edges_of(topology).cpu().numpy()
         step = _CHUNK // max(U.shape[1], 1)
         for first in range(0, edges.shape[1], step):
-            transmitters, receivers = edges[:, first : first + step]
+            transmitters, receivers = edges[0, first : first + step], edges[1, first : first + step]
             values = np.einsum("ik,ik->i", U.take(receivers, 0), V.take(transmitters, 0))
             np.maximum.at(leakage, receivers, np.abs(values))
     worst = leakage.reshape(shape).max(-1, initial=0)
     verified = (sound | ~admitted).reshape(shape).all(-1) & (worst <= MAX_LEAKAGE)
     fields = (verified, admitted.reshape(shape), gain.reshape(shape), worst)
     device = exact_device(pair[0].device)
-    return Verification(*(torch.from_numpy(np.asarray(field)).to(device) for field in fields))
+    return Verification(*(from_array(field, device) for field in fields))

@@ -95,8 +95,8 @@ class _KernelCache:
         return getattr(self._plain, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Compiled code needs only the allocator. Numba's own cache would `refresh` the context, which
-        # imports all that the compiler needs, and takes half a second.
+        # Compiled code needs only the allocator. Numba's own cache would `refresh` the context,
+        # which imports all that the compiler needs, and takes half a second.
         numba.core.runtime.rtsys.initialize(context)
         try:
             stored = self._files.load(str(signature))

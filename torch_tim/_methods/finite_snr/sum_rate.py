@@ -45,8 +45,12 @@ def _improve(
         budget.in_chunks(improve, networks, _SECONDS_A_PAIR * users**2)
 
 
-def sum_rate_powers(request: ChannelRequest, gap: float, budget: Budget) -> ChannelSolution:
+def sum_rate_powers(
+    request: ChannelRequest, gap: float, budget: Budget, starts: np.ndarray | None = None
+) -> ChannelSolution:
+    """`starts` is `(networks, any, K)`: allowed powers that were good under other weights."""
     snr, (networks, users) = request.snr, request.weights.shape
+    warm = np.zeros((networks, 0, users)) if starts is None else starts
     own = snr.diagonal(0, 1, 2)
     weights = np.where(own > 0, request.weights, 0)
     weights = weights / np.maximum(weights.max(1, keepdims=True, initial=0), 1e-300)
@@ -57,7 +61,8 @@ def sum_rate_powers(request: ChannelRequest, gap: float, budget: Budget) -> Chan
 
     def solve(chosen: slice, kicks: float, stop: np.ndarray) -> None:
         inputs = snr[chosen], request.conflicts[chosen], weights[chosen], order[chosen]
-        best_powers(*inputs, gap, request.power_control, kicks, seed, powers[chosen], stop)
+        settings = gap, request.power_control, kicks, seed
+        best_powers(*inputs, warm[chosen], *settings, powers[chosen], stop)
 
     kicks = _KICKS_A_USER * budget.effort
     if budget.timed:

@@ -8,6 +8,8 @@ from ..._requests.solutions import Solution
 from .incumbent import Incumbent
 from .kernels.responses import serve_easy
 
+PROVED = 1 - 1e-14  # the share of its bound that a weight must reach
+
 
 class Batch(Reduced):
     def __init__(self, request: Request) -> None:
@@ -19,7 +21,7 @@ class Batch(Reduced):
 
     def is_open(self) -> np.ndarray:
         """For each part, whether a search could still improve its network's answer."""
-        is_open = (self.achieved < self.bounds * (1 - 1e-14)) & ~self.is_exhausted
+        is_open = (self.achieved < self.bounds * PROVED) & ~self.is_exhausted
         if not self.request.all_or_none:
             return is_open
         refuted = np.bincount(self.network, self.bounds < self.sizes, self.request.networks)

@@ -9,6 +9,7 @@ from ..._requests.request import Request
 from ..._requests.solutions import Solution
 from .batch import Batch
 from .incumbent import Incumbent
+from .one_small import settled_by_tables
 from .plans import PLANS, Plan, slots_only
 from .stages import PHASE_TIME, STAGES, Kind, Phase, Stage, is_huge
 
@@ -92,6 +93,9 @@ def _run_on_parts(batch: Batch, plan: Plan, budget: Budget) -> None:
 def search(request: Request, budget: Budget, plan: Plan = STAGES) -> Solution:
     if request.min_gain > 1 - 1e-9 and request.rank > 1:  # only slots reach that despite rounding
         plan = slots_only(plan)
+    is_logged = _log.isEnabledFor(logging.DEBUG)
+    if plan is STAGES and not is_logged and (solution := settled_by_tables(request)):
+        return solution
     batch = Batch(request)
     if len(batch.sizes):
         _run_on_batch(batch, plan, budget)

@@ -13,6 +13,7 @@ from ..._base.budget import Budget
 from ..._bounds.upper import bound_small, with_tables
 from ..._requests import sizes
 from ..._requests.reductions import Parts
+from ..._requests.request import Request
 from .batch import Batch
 from .incumbent import Incumbent
 from .kernels import small_codes, small_search
@@ -37,10 +38,14 @@ def branch(batch: Batch, chosen: np.ndarray, budget: Budget) -> None:
     budget.in_chunks(solve, len(chosen), SECONDS_A_PAIR * batch.sizes[chosen].max() ** 2)
 
 
+def cycle_settings(request: Request) -> tuple[np.ndarray, int]:
+    """The cycle codes, and the length up to which they have the gain asked for."""
+    return small_codes.cycle_codes(sizes.SMALL), _longest_cycle(request.min_gain, sizes.SMALL)
+
+
 def solve_from_tables(batch: Batch, chosen: np.ndarray, budget: Budget, aligns: bool) -> None:
     """The bound and the best colouring. With `aligns`, cycle codes may stand in for slots."""
-    longest = _longest_cycle(batch.request.min_gain, sizes.SMALL)
-    codes = aligns, small_codes.cycle_codes(sizes.SMALL), longest
+    codes = aligns, *cycle_settings(batch.request)
 
     def solve(some: np.ndarray) -> None:
         small_codes.solve_by_tables(

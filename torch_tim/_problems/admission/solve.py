@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.devices import exact_device
 from ..._base.naming import public
+from ..._base.tensors import from_array
 from ..._networks import as_topology
 from ..._networks.pyg import padded_like
 from ..._requests.request import Request, checked_min_gain, per_user
@@ -84,10 +85,14 @@ def admission(request: Request, solution: Solution, method: str) -> Admission:
     topology, given = request.topology, request.given_weights
     batch, device = topology.batch_shape, topology.device
     shape = (*batch, topology.users, request.rank)
-    precoders = torch.as_tensor(solution.precoders.reshape(shape), device=device)
-    decoders = torch.as_tensor(solution.decoders.reshape(shape), device=device)
+    precoders, decoders = (
+        x.reshape(shape).to(device)
+        if isinstance(x, Tensor)
+        else from_array(x.reshape(shape), device)
+        for x in (solution.precoders, solution.decoders)
+    )
     bounds = solution.upper_bound
-    weights = None if given is None else torch.from_numpy(given).to(device)
+    weights = None if given is None else from_array(given, device)
     bounds = np.floor(bounds + 1e-6).astype(np.int64) if given is None else bounds
-    bound = torch.from_numpy(bounds.reshape(batch)).to(device)
+    bound = from_array(bounds.reshape(batch), device)
     return Admission(topology, precoders, decoders, request.min_gain, bound, weights, method)

@@ -10,8 +10,8 @@ from ..._methods.finite_snr.reweighing import admitted_under_each
 from ..._networks.base_channel import frozen_copy, moves
 from ..._networks.channel import Channel
 from ..._requests.channel_request import ChannelRequest
-from ..deciding import Decider
 from ..allocating import frozen_channel, linear_targets
+from ..deciding import Decider
 from .solve import admit_at_sinr
 
 _SETTINGS = ("rank", "target_db", "method", "outage", "boost", "power_control", "effort")

@@ -200,8 +200,26 @@ def _neighbours(links: _Links, user: int, found: np.ndarray, strength: np.ndarra
             found[place], strength[place] = other, coupling
 
 
+@inner
+def _take_the_best(links: _Links, starts: np.ndarray, best: np.ndarray) -> None:
+    """Of the present powers and the rows of `starts`. `best` is scratch."""
+    record = _total(links)
+    _copy(best, links.state)
+    for powers in starts:
+        for user in range(len(powers)):
+            links.state[POWER, user] = powers[user]
+        _refresh(links)
+        if _total(links) > record:
+            record = _total(links)
+            _copy(best, links.state)
+    _copy(links.state, best)
+    _list_senders(links)
+
+
 @allocating
-def _search(links: _Links, kicks: int, draws: np.ndarray, stop: np.ndarray) -> None:
+def _search(
+    links: _Links, starts: np.ndarray, kicks: int, draws: np.ndarray, stop: np.ndarray
+) -> None:
     """Leave the best powers in `links.state`. Users are in the order in which they first choose."""
     users = len(links.own)
     everyone, best, kept = np.zeros(users, np.int64), np.zeros((2, users)), np.zeros((2, users))
@@ -215,6 +233,7 @@ def _search(links: _Links, kicks: int, draws: np.ndarray, stop: np.ndarray) -> N
         _improve(links, user, min(level, 1.0) if links.power_control else 1.0)
     unit = _total(links) / max(_senders(links), 1)
     _descend(links, everyone, -1, _FIRST * unit, stop)
+    _take_the_best(links, starts, best)
     record = current = _total(links)
     # On a large network, what many kicks lose would add up.
     temperature = _TEMPERATURE * unit * len(near) / users
@@ -250,6 +269,7 @@ def best_powers(
     conflicts: np.ndarray,
     weights: np.ndarray,
     order: np.ndarray,
+    starts: np.ndarray,
     gap: float,
     power_control: bool,
     kicks_a_user: float,
@@ -257,7 +277,10 @@ def best_powers(
     powers: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """For each network of a batch. `order` lists its users, and those without weight last."""
+    """For each network of a batch. `order` lists its users, and those without weight last.
+
+    `starts` is `(networks, any, K)`: powers without conflicts that the search may begin from.
+    """
     for network in range(len(snr)):
         ids, users, draws = order[network], 0, np.zeros(1, np.uint64)
         for weight in weights[network]:
@@ -273,13 +296,17 @@ def best_powers(
             np.zeros((2, users)),
             np.zeros(users + 2, np.int64),
         )
+        own_starts = np.zeros((starts.shape[1], users))
         for i in range(users):
+            for row in range(len(own_starts)):
+                own_starts[row, i] = starts[network, row, ids[i]]
             links.own[i] = snr[network, ids[i], ids[i]] / gap
             links.weights[i] = weights[network, ids[i]]
             for j in range(users):
                 links.sent[j, i] = snr[network, ids[i], ids[j]] * (i != j)
                 links.conflicts[i, j] = conflicts[network, ids[i], ids[j]]
         draws[0] = seed
-        _search(links, int(kicks_a_user * users) // _FEWEST_KICKS * _FEWEST_KICKS, draws, stop)
+        kicks = int(kicks_a_user * users) // _FEWEST_KICKS * _FEWEST_KICKS
+        _search(links, own_starts, kicks, draws, stop)
         for i in range(users):
             powers[network, ids[i]] = links.state[POWER, i]
