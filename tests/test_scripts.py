@@ -6,6 +6,7 @@ import check_references
 import compare_versions
 import fair_scheduling
 import hybrid_precoding
+import learn_on_channels
 import learn_weights
 import learned_calibration
 import learned_ordering
@@ -23,6 +24,11 @@ def test_paper_pipeline():
 
 def test_a_linear_model_earns_95_percent_through_the_layer():
     assert learn_weights.main([]) >= 0.95
+
+
+def test_a_model_trained_on_channels_beats_equal_weights():
+    equal, learned, best = learn_on_channels.main(["--steps", "10", "--networks", "60"]).values()
+    assert equal < learned < best
 
 
 def test_learned_ordering():

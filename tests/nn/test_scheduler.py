@@ -45,3 +45,29 @@ def test_links_that_exclude_each_other_share_the_frames_at_any_strength(horizon,
     channel = tim.Channel(gains, 0, conflicts=np.ones((3, 3)), fading=fading)
     scheduler = tim.ProportionalFairScheduler(channel, horizon=horizon)
     assert sum(scheduler.step().admitted.long() for _ in range(300)).tolist() == [100] * 3
+
+
+def test_frames_from_earlier_powers_are_as_good_as_fresh_searches():
+    channel = tim.Channel(tim.d2d_layout(20, 3, seed=1).gains, 115)
+    scheduler, ratios = tim.ProportionalFairScheduler(channel), []
+    for frame in range(60):
+        result = scheduler.step()
+        assert result.verified.all()
+        if frame >= 50:
+            ratios.append(result.objective / tim.maximize_rate(channel, result.weights).objective)
+    assert torch.stack(ratios).mean() > 0.995
+
+
+def test_a_channel_scheduler_resumes_exactly_and_forgets_powers_that_no_longer_fit():
+    gains = tim.d2d_layout(15, seed=2).gains
+    first, second = (tim.ProportionalFairScheduler(tim.Channel(gains, 115)) for _ in range(2))
+    for _ in range(12):
+        first.step()
+    second.load_state_dict(first.state_dict())
+    assert all(torch.equal(first.step().power, second.step().power) for _ in range(5))
+
+    exclusive = tim.Channel(gains, 115, conflicts=np.ones((15, 15)))
+    other = tim.ProportionalFairScheduler(exclusive, power_control=False)
+    other.load_state_dict(first.state_dict())
+    for frame in (other.step(), first.step(exclusive)):
+        assert frame.verified and frame.count == 1

@@ -114,3 +114,16 @@ def test_vectors_that_pass_numerically_are_not_verified_past_the_bound():
     result = tim.admit(mask, 7)
     assert result.count == result.upper_bound == 7
     assert not tim.Admission(result.topology, V, U, 0.01, result.upper_bound, None, "").verified
+
+
+@pytest.mark.parametrize("rank", [1, 2, 3, 5])
+def test_one_small_network_gets_what_it_gets_in_a_batch(rank):
+    rng = np.random.default_rng(rank)
+    for users, links in ((5, 6), (8, 12), (8, 45), (12, 40)):
+        networks = tim.Topology.random(users, links, 10, seed=links)
+        for weights in (None, rng.uniform(-0.2, 1, users)):
+            batch = tim.admit(networks, rank, weights=weights)
+            for member, network in zip(batch, networks, strict=True):
+                alone = tim.admit(network, rank, weights=weights)
+                assert torch.equal(alone.precoders, member.precoders)
+                assert (alone.upper_bound, alone.optimal) == (member.upper_bound, member.optimal)

@@ -22,7 +22,7 @@ _ALIGNED_SHARE = 0.7  # nor where slots serve fewer than this share of the users
 def _serve_all(task: Task, budget: Budget, attempt: int) -> tuple[StreamScheme | None, bool]:
     """A scheme if one is found, and whether it is proved that there is none."""
     users = task.network.users
-    slots = best_slots(task, users, budget, attempt)
+    slots = best_slots(task, users, budget, attempt, for_all=True)
     if len(slots.served) == users:
         return slots, False
     if is_within_reach(task):

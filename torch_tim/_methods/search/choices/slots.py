@@ -12,6 +12,9 @@ from .task import ROUNDING, Task
 # square of the streams, between these two.
 _FEWEST_TRIES, _MOST_TRIES = 300, 4000
 _MOST_WORK = 3e8  # moves times the links that one reads, for about ten seconds
+# `part`, `hot` and `cold` of a `Demand`. To leave out the right users with several streams, the
+# search must favour complete users, and needs more heat to trade one for another.
+_FILLING, _CHOOSING = (0.85, 0.22, 0.07), (0.5, 0.42, 0.18)
 
 
 def _lists(mask: np.ndarray) -> Adjacency:
@@ -27,13 +30,17 @@ def _moves(task: Task, effort: float) -> int:
     return int(min(max(effort * moves, 200 * len(owners)), 2**60))
 
 
-def best_slots(task: Task, bound: float, budget: Budget, attempt: int = 0) -> StreamScheme:
+def best_slots(
+    task: Task, bound: float, budget: Budget, attempt: int, for_all: bool = False
+) -> StreamScheme:
     network, owners = task.network, task.owners
     slots = senders = np.zeros(0, np.int64)
     if len(owners):
         unit = np.median(task.weights[owners] / task.streams[owners])
         lists = _lists(network.hears), _lists(network.hears.T), _lists(network.may_send)
-        demand = Demand(*lists, network.antennas, task.streams, task.weights / unit, owners)
+        tuning = _FILLING if for_all or task.streams.max() == 1 else _CHOOSING
+        needs = network.antennas, task.streams, task.weights / unit, owners
+        demand = Demand(*lists, *needs, *tuning)
         state = np.random.default_rng([task.seed, attempt]).integers(2**63, size=1, dtype=np.uint64)
         limits = _moves(task, budget.effort), bound / unit * (1 - ROUNDING)
         slots, senders = anneal_choices(demand, task.rank, *limits, state, budget.stop)

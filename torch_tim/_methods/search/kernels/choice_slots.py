@@ -14,8 +14,6 @@ from ...._runtime.compiler import inner, kernel
 from ...._runtime.draws import below, uniform
 from ...._runtime.intrinsics import is_set
 
-_PART = 0.85  # of its share, that a stream is worth while its user lacks others
-_HOT, _COLD = 0.22, 0.07  # in the weight of a usual stream
 _WAITING_MOVES = 0.7  # the share of moves that are for a stream without a slot
 _CYCLES = (0.02, 0.08, 0.3, 0.3, 0.3)  # shares of the moves; an easy problem ends in the first
 
@@ -28,6 +26,9 @@ class Demand(NamedTuple):
     streams: np.ndarray  # of each user
     weights: np.ndarray
     owner: np.ndarray  # of each stream
+    part: float  # of its share, that a stream is worth while its user lacks others
+    hot: float  # the first and the last temperature, in the weight of a usual stream
+    cold: float
 
 
 class _Slots(NamedTuple):
@@ -45,8 +46,8 @@ _WORTH, _WEIGHT, _WAITING = range(3)
 
 @inner
 def _worth(demand: Demand, user: int, placed: int) -> float:
-    is_complete = placed == demand.streams[user]
-    return demand.weights[user] * (1.0 if is_complete else _PART * placed / demand.streams[user])
+    share = placed / demand.streams[user]
+    return demand.weights[user] * (1.0 if share == 1 else demand.part * share)
 
 
 @inner
@@ -149,7 +150,7 @@ def anneal_choices(
             # Even when time is up, each stream gets a few tries.
             if (is_set(stop) and (cycle or move > 8 * streams)) or not slots.totals[_WAITING]:
                 return best
-            temperature = _HOT + (_COLD - _HOT) * move / length
+            temperature = demand.hot + (demand.cold - demand.hot) * move / length
             among = int(slots.totals[_WAITING]) if uniform(state) < _WAITING_MOVES else streams
             least = slots.totals[_WORTH] + temperature * math.log(1 - uniform(state))
             _try_move(demand, slots, slots.waiting[0, below(state, among)], least, log, state)
