@@ -61,10 +61,21 @@ def _places(result: Scheme, topology: Topology) -> np.ndarray:
 
 @public
 def plot_network(result: Scheme, ax: Any = None) -> Any:
-    """Draw admitted and refused users and their links, on a map if the topology has positions.
+    """Draw the admitted and the refused users with their links, on a map if there are positions.
 
     An `Allocation` has a link where a gain is within 20 dB of the receiver's own, and its markers
-    shrink with the power, over 40 dB.
+    shrink with the power, over 40 dB. All plots need the extra `plot`.
+
+    Args:
+        result: the result for one network. Index a batch first.
+        ax: the matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> ax = tim.plot_network(tim.admit(tim.d2d_layout(12, seed=0).topology, rank=2))
     """
     ax, result = _axes(result, ax), result.to("cpu")
     sketch = problem_of(result).report.sketch(result)
@@ -128,10 +139,22 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
 
 @public
 def plot_matrix(result: Scheme, ax: Any = None) -> Any:
-    """Draw |X| for the admitted users. A small one has a cross on each link, where X must be 0.
+    """Draw how much of each admitted transmitter passes each decoder.
 
-    A large one is sorted by each precoder's main channel use, which shows its structure. A `Frame`
-    has no X, and is drawn by `plot_timetable`.
+    That is the size of `X = decoders @ precoders.T`. A small matrix has a cross on each link, where
+    it must be 0. A large one is sorted by each precoder's main channel use, which shows its
+    structure.
+
+    Args:
+        result: the result for one network. A `Frame` has no such matrix, and gets its timetable.
+        ax: the matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> ax = tim.plot_matrix(tim.admit(tim.Topology.random(8, 20, seed=0), rank=3))
     """
     if isinstance(result, Frame):
         return plot_timetable(result, ax)
@@ -172,7 +195,20 @@ def plot_matrix(result: Scheme, ax: Any = None) -> Any:
 
 @public
 def plot_reliability(result: Scheme, ax: Any = None) -> Any:
-    """Draw each admitted user's chance of meeting its target, worst first, and what was asked."""
+    """Draw each admitted user's chance of meeting its target, worst first, and what was asked for.
+
+    Args:
+        result: an `Allocation` at an SINR target or a `Frame`, for one network.
+        ax: the matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel(tim.d2d_layout(8, seed=0).gains, 115, fading="rayleigh")
+        >>> ax = tim.plot_reliability(tim.admit_at_sinr(channel, 1, target_db=10, outage=0.1))
+    """
     ax = _axes(result, ax)
     chances, outage = getattr(result, "reliability", None), getattr(result, "outage", None)
     if chances is None:
@@ -195,7 +231,20 @@ def plot_reliability(result: Scheme, ax: Any = None) -> Any:
 
 @public
 def plot_timetable(frame: Frame, ax: Any = None) -> Any:
-    """Draw who sends in each slot of a frame, and at which power."""
+    """Draw who sends in each slot of a frame, and at which power.
+
+    Args:
+        frame: what `shortest_frame` gave for one network.
+        ax: the matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel(tim.d2d_layout(8, seed=0).gains, snr_db=115)
+        >>> ax = tim.plot_timetable(tim.shortest_frame(channel, target_db=15))
+    """
     if not isinstance(frame, Frame):
         raise TypeError(f"expected a Frame, got {type(frame).__name__}")
     ax, frame = _axes(frame, ax), frame.to("cpu")

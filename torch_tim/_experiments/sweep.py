@@ -31,21 +31,41 @@ def sweep(
     outage: float | None = None,
     fading: str | None = None,
 ) -> list[Row]:
-    """Run every combination, write `results.csv` in `output`, and return its rows as dicts.
+    """Run every combination of networks, ranks and methods, and write a table of the results.
 
-    A second call with the same settings resumes. The first five keywords take a value or a list.
+    Work is saved as it goes, and a second call with the same settings resumes. `ranks`, `sources`,
+    `users`, `links` and `methods` each take one value or a list.
 
     Args:
-        sources: "random", "d2d", "link", "cellular", "wyner", a file's path, or a topology.
-        users, links, trials: for generators; `links` for "random" alone. Files give all they hold.
-        methods: names for `admit`, with any options, as in "paper:check=residual,lam=0.1"; or
-            the command of another problem, such as "min-rank", which needs no `ranks`.
-        chunk_size: networks that are run, and saved, together.
-        cluster: a Dask client or its scheduler's address. By default all runs in this process.
-        snr_db, target_db: with `snr_db` the sources are channels at that power. The methods are
-            then "auto" and "slots" of `admit_at_sinr`, and "max-rate".
-        outage, fading: as for `admit_at_sinr` and `Channel`. With an outage and no fading, a file's
-            repeated measurements are its samples.
+        output: the folder, which gets `results.csv`.
+        ranks: the numbers of channel uses.
+        sources: "random", "d2d", "link", "cellular", "wyner", a file's path, or a topology. A file
+            gives all the networks that it holds.
+        users: the size of generated networks.
+        links: the number of links in "random" networks.
+        methods: methods of `admit`, with any options, as in "paper:check=residual,lam=0.1"; or the
+            command of another problem, such as "min-rank", which needs no `ranks`.
+        trials: how many networks are generated for each setting.
+        seed: fixes the networks and the searches.
+        chunk_size: how many networks are run, and saved, together.
+        cluster: a Dask client, or its scheduler's address. By default all runs in this process.
+        progress: whether to draw a bar on standard error.
+        snr_db: makes the sources channels, with this full power over the noise in dB. The methods
+            are then "auto", "slots", "shortest-frame", "max-rate" and "max-min".
+        target_db: the SINR target in dB, for the methods on a channel that need one.
+        outage: the chance of missing the target that each user may have. Without `fading`, a file's
+            repeated measurements are then its samples.
+        fading: "rayleigh" takes the gains for the means of Rayleigh fading.
+
+    Returns:
+        The table's rows as dictionaries, one for each network and setting.
+
+    Example:
+        >>> import tempfile
+        >>> import torch_tim as tim
+        >>> rows = tim.sweep(tempfile.mkdtemp(), ranks=[2, 3], trials=5)
+        >>> len(rows), rows[0]["verified"]
+        (10, True)
     """
     settings, columns, chunks = plan(
         sources,

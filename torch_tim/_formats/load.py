@@ -144,26 +144,46 @@ def load_topology(
     literal: bool = False,
     notes: list[str] | None = None,
 ) -> Topology:
-    """Read a network from a file, or from standard input for "-". An unclear file is refused.
+    """Read who hears whom from a matrix, an edge list or a graph file.
+
+    The format is found from the content. In a matrix, rows are receivers. In an edge list, the
+    transmitter comes first. A file that could mean two things is refused, and the error names the
+    option that settles it.
 
     Args:
+        path: the file, which may be gzipped, or "-" for standard input.
         users: how many there are, for an edge list that leaves some out.
-        directed: True reads DIMACS pairs as transmitter, receiver. False makes links mutual.
-        threshold_db, margin_db: the file holds gains in dB; see `Topology.from_gains`.
+        directed: True reads DIMACS pairs as transmitter and receiver. False makes links mutual.
+        threshold_db: the file holds gains in dB, and those above this are links.
+        margin_db: the file holds gains in dB, and those within this many dB of the receiver's own
+            gain are links.
         variable: the variable or sheet to read, where a file has several.
         layout: "matrix" or "edges", for a table that could be either.
-        encoding: of a text file that is neither Unicode nor Windows-1252.
-        transpose: reverse every link.
-        columns: the transmitter, the receiver and any value: headings, or positions from 0. In a
-            graph they are "source", "target" and an attribute.
-        values: what the numbers are: "flag", "gain_db", "loss_db", "linear", or "amplitude" for
-            real or complex coefficients.
+        encoding: that of a text file which is neither Unicode nor Windows-1252.
+        transpose: whether to reverse every link.
+        columns: the transmitter, the receiver and any value, as headings or as positions from 0. In
+            a graph they are "source", "target" and an attribute.
+        values: what the numbers are. One of "flag", "gain_db", "loss_db", "linear", and "amplitude"
+            for real or complex coefficients.
         missing: the number that stands for "not heard", such as 0 or -100.
-        combine: for repeated samples of a pair: "max", "mean" or "median", taken in dB.
-        stack_axis: "first" or "last": the axis that counts the networks in a stack of matrices.
-        literal: take every number as it stands, however unlike a measurement it looks.
-        notes: a list that gets how the file was understood, and what was left unused. That also
+        combine: how repeated measurements of a pair become one, by "max", "mean" or "median" in dB.
+        stack_axis: "first" or "last", the axis that counts the networks in a stack of matrices.
+        literal: whether to take every number as it stands, however unlike a measurement it looks.
+        notes: a list that is told how the file was understood, and what was left unused. That also
             goes to the logger `torch_tim`, as information.
+
+    Returns:
+        A `Topology`, which is a batch if the file holds a stack of matrices.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import torch_tim as tim
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> with open(folder / "links.csv", "w") as file:
+        ...     print("tx,rx", "a,b", sep="\\n", file=file)
+        >>> network = tim.load_topology(folder / "links.csv")
+        >>> network.labels, network.mask.tolist()
+        (['a', 'b'], [[False, False], [True, False]])
     """
     options = Options(
         threshold_db=threshold_db,
@@ -210,19 +230,55 @@ def load_channel(
     noise_db: Any = 0.0,
     notes: list[str] | None = None,
 ) -> Channel:
-    """Read gains from any file that `load_topology` reads them from. What is left out is not heard.
+    """Read gains from a matrix, a measurement log or a graph file.
+
+    The format is found from the content. In a matrix, rows are receivers. In a list, the
+    transmitter comes first, and a pair that is left out is not heard. A file that could mean two
+    things is refused, and the error names the option that settles it.
 
     Args:
-        snr_db: as for `Channel`. For received powers in dBm it is minus the noise floor.
-        flows: if the file is a survey among nodes: (sender, receiver) labels, or a file of them.
-        samples: keep repeated measurements as the channel's samples. True takes a stack's
-            matrices, or a k7 trace's rounds and frequencies. For another log, name the columns
-            whose values tell one sample from the next. A pair that a sample lacks was not heard.
+        path: the file, which may be gzipped, or "-" for standard input.
+        snr_db: the full power over the noise before path loss, in dB. If the file has received
+            powers in dBm, it is minus the noise floor in dBm.
+        flows: for a survey among nodes, the (sender, receiver) labels that become the users, or a
+            file of them.
+        users: how many there are, for a list that leaves some out.
+        directed: pass False if each gain holds in both directions.
+        samples: keep repeated measurements as the channel's samples. True takes a stack's matrices,
+            a k7 trace's rounds and frequencies, or a log's column such as `round` or `time`.
+            Otherwise name the columns that tell one sample from the next.
         fading: "rayleigh" takes the gains for means. A pair's rows are then averaged as powers,
             unless `combine` is "mean" or "median".
-        power_db, noise_db: as for `Channel`, with one value for each of the file's nodes or users.
+        power_db: added to `snr_db` for each transmitter, in dB; one number, or one for each of the
+            file's nodes or users.
+        noise_db: taken off `snr_db` for each receiver, in dB; given likewise.
+        variable: the variable or sheet to read, where a file has several.
+        layout: "matrix" or "edges", for a table that could be either.
+        encoding: that of a text file which is neither Unicode nor Windows-1252.
+        transpose: whether to reverse every link.
+        columns: the transmitter, the receiver and any value, as headings or as positions from 0. In
+            a graph they are "source", "target" and an attribute.
+        values: what the numbers are. One of "flag", "gain_db", "loss_db", "linear", and "amplitude"
+            for real or complex coefficients.
+        missing: the number that stands for "not heard", such as 0 or -100.
+        combine: how repeated measurements of a pair become one, by "max", "mean" or "median" in dB.
+        stack_axis: "first" or "last", the axis that counts the networks in a stack of matrices.
+        literal: whether to take every number as it stands, however unlike a measurement it looks.
+        notes: a list that is told how the file was understood, and what was left unused. That also
+            goes to the logger `torch_tim`, as information.
 
-    The other arguments are those of `load_topology`.
+    Returns:
+        A `Channel`.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import torch_tim as tim
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> with open(folder / "survey.csv", "w") as file:
+        ...     print("tx,rx,rssi", "a,b,-60", "c,d,-70", "a,d,-90", sep="\\n", file=file)
+        >>> flows = [("a", "b"), ("c", "d")]
+        >>> tim.load_channel(folder / "survey.csv", snr_db=100, flows=flows)
+        Channel(users=2)
     """
     options = Options(
         for_channel=True,

@@ -15,14 +15,28 @@ from .terms import as_links, terms
 
 @public
 class AdmissionObjective(torch.nn.Module):
-    """The paper's P_RS, whose minimizer has a large diagonal at the users worth admitting.
+    """The loss of the first stage of Shi and Mishra's method (arXiv 1607.07252).
+
+    With `X[i, j]` the decoder of user i times the precoder of user j, it is::
 
         sum over links of s X[i, j]**2 / 2
           + rho * sum over users of w (lam X[i, i]**2 - sqrt(X[i, i]**2 + eps**2))
 
-    Call it with a point `(..., 2 K, rank)` and a topology. A floating-point `(..., K, K)` tensor,
-    dense or sparse, may stand in for the topology and gives link strengths s in [0, 1].
-    `weights` `(..., K)` gives w. The loss is differentiable in all three.
+    The strengths s and the weights w are 1 by default. At a minimum, the users that are worth
+    admitting have a large `X[i, i]`.
+
+    Args:
+        lam: the weight of the quadratic term, which keeps the diagonal finite.
+        rho: the weight of the diagonal against the interference.
+        eps: how much the absolute value of the diagonal is smoothed.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> network, objective = tim.Topology.random(8, 45, seed=0), tim.AdmissionObjective()
+        >>> start = tim.LowRankFactors(users=8, rank=3, seed=0)()
+        >>> solution = tim.minimize(lambda x: objective(x, network), start, tolerance=1e-6)
+        >>> bool(solution.loss < 0)
+        True
     """
 
     def __init__(self, lam: float = 0.5, rho: float = 0.01, eps: float = 0.01) -> None:
@@ -32,6 +46,23 @@ class AdmissionObjective(torch.nn.Module):
         self.eps = arguments.positive("eps", eps)
 
     def forward(self, point: Tensor, topology: Any, weights: Any = None) -> Tensor:
+        """Find the loss. It is differentiable in the point, the link strengths and the weights.
+
+        Args:
+            point: `(..., 2 K, rank)`, the decoders on top of the precoders.
+            topology: a `Topology`; or a floating-point `(..., K, K)` tensor, dense or sparse, of
+                link strengths from 0 to 1.
+            weights: `(..., K)`, what each user is worth.
+
+        Returns:
+            One value for each network.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> networks = tim.Topology.random(8, 45, batch=5, seed=0)
+            >>> tim.AdmissionObjective()(tim.LowRankFactors(8, 3, batch=5)(), networks).shape
+            torch.Size([5])
+        """
         weights = None if weights is None else as_tensor("weights", weights)
         return offered(self._definition, costs_of(self), point, as_links(topology), weights)
 
@@ -52,15 +83,28 @@ class AdmissionObjective(torch.nn.Module):
         return leakage / 2 + self.rho * admission.sum(-1)
 
     def extra_repr(self) -> str:
+        """The settings, for printing."""
         return f"lam={self.lam}, rho={self.rho}, eps={self.eps}"
 
 
 @public
 class LRMCLoss(torch.nn.Module):
-    """The completion loss `||P_Omega(X) - I||_F**2`, where Omega is the links and the diagonal.
+    """The loss of low-rank matrix completion (LRMC), which is 0 where all users are served.
 
-    It is called as `AdmissionObjective` is, link strengths included. `ridge` adds
-    `ridge * rank / K * ||X||_F**2 / 2`, which keeps a completion from diverging.
+    With `X[i, j]` the decoder of user i times the precoder of user j, it is the sum of `X[i, j]**2`
+    over the links and of `(X[i, i] - 1)**2` over the users. It is from Shi, Zhang and Letaief
+    (arXiv 1603.01729).
+
+    Args:
+        ridge: adds `ridge * rank / K / 2` times the sum of all squares of X, which keeps a
+            completion from growing without bound.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+        >>> start, loss = tim.LowRankFactors(users=3, rank=2, seed=0)(), tim.LRMCLoss()
+        >>> bool(tim.minimize(lambda x: loss(x, ring), start).loss < 1e-6)
+        True
     """
 
     def __init__(self, ridge: float = 0.0) -> None:
@@ -68,6 +112,22 @@ class LRMCLoss(torch.nn.Module):
         self.ridge = arguments.non_negative("ridge", ridge)
 
     def forward(self, point: Tensor, topology: Any) -> Tensor:
+        """Find the loss. It is differentiable in the point and in the link strengths.
+
+        Args:
+            point: `(..., 2 K, rank)`, the decoders on top of the precoders.
+            topology: a `Topology`; or a floating-point `(..., K, K)` tensor, dense or sparse, of
+                link strengths from 0 to 1.
+
+        Returns:
+            One value for each network.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> float(tim.LRMCLoss()(torch.ones(4, 1), tim.Topology([[0, 1], [1, 0]])))
+            2.0
+        """
         return offered(self._definition, costs_of(self), point, as_links(topology), None)
 
     def _definition(self, point: Tensor, links: Any, _: None) -> Tensor:
@@ -83,6 +143,7 @@ class LRMCLoss(torch.nn.Module):
         return loss + self.ridge * U.shape[-1] / 2 * squared_norm / users
 
     def extra_repr(self) -> str:
+        """The settings, for printing."""
         return f"ridge={self.ridge}"
 
 

@@ -17,15 +17,25 @@ from .._networks.reception import transmission
 
 @public
 class SumRateLoss(torch.nn.Module):
-    """For each network, minus the weighted sum of `log2(1 + sinr / gap) / rank`.
+    """Minus the weighted sum rate, the loss on which link schedulers learn without labels.
 
-    Call it with precoders `(..., K, rank)` or a whole result, a `Channel` and perhaps weights
-    `(..., K)`. The SINR is that of `Channel.sinr`, so at rank 1 a precoder is the root of a share
-    of full power. With a PyTorch Geometric `Batch`, both may have one row for each node.
+    A user's rate is `log2(1 + sinr / gap) / rank`. With fading or samples it is the expected rate.
+    The loss is differentiable in the vectors, the weights, and the channel's gains, samples and
+    levels. It ignores conflicts.
 
-    With fading or samples it is the expected rate. Decoders do not follow the fades: they are the
-    `decoders` given, or else the MMSE decoders of the mean gains. The loss is differentiable in the
-    vectors, the weights, and the channel's gains or samples.
+    Args:
+        gap_db: how far the modulation and code fall short of capacity, in dB.
+
+    Example:
+        The gradient says that the weaker of two links that drown each other should send less:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 1.0], [1.0, 0.1]], snr_db=20)
+        >>> amplitudes = torch.ones(2, 1, requires_grad=True)
+        >>> tim.SumRateLoss()(amplitudes, channel).backward()
+        >>> amplitudes.grad.sign().tolist()
+        [[-1.0], [1.0]]
     """
 
     def __init__(self, gap_db: float = 0.0) -> None:
@@ -35,6 +45,27 @@ class SumRateLoss(torch.nn.Module):
     def forward(
         self, precoders: Any, channel: Any, weights: Any = None, *, decoders: Any = None
     ) -> Tensor:
+        """Find the loss.
+
+        Args:
+            precoders: `(..., K, rank)`, where a row's squared length is its share of full power; or
+                a whole result. At rank 1 that is an amplitude from 0 to 1. Longer rows are not
+                clipped.
+            channel: a `Channel`. With a PyTorch Geometric `Batch` of them, the other arguments may
+                have one row for each node.
+            weights: `(..., K)`, what each user's rate is worth; 1 by default.
+            decoders: `(..., K, rank)`. By default they are the result's, or else those with the
+                highest SINR on the mean gains. They do not follow the fades.
+
+        Returns:
+            Minus the weighted sum rate in bit/s/Hz, one value for each network.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.SumRateLoss()(torch.ones(2, 1), tim.Channel(3 * torch.eye(2), snr_db=0))
+            tensor(-4.)
+        """
         if node_mask(channel, precoders) is not None:
             precoders = precoders[:, None]
         precoders, decoders = (padded_like(channel, x, trailing=1) for x in (precoders, decoders))
@@ -52,4 +83,5 @@ class SumRateLoss(torch.nn.Module):
         return -rates.sum(-1) / (math.log(2) * sent.signals.shape[-1])
 
     def extra_repr(self) -> str:
+        """The settings, for printing."""
         return f"gap_db={self.gap_db}"

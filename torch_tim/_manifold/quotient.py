@@ -13,12 +13,29 @@ from .quotient_frames import OpenFrame, QuotientFrame, TrustRegionFrame, paired,
 
 @public
 class FixedRankQuotient(geoopt.Manifold):
-    """The `rows` x `cols` matrices X = U V^H of rank `rank`, real or complex.
+    """The real or complex matrices `X = U V^H` of a fixed rank, as a geoopt manifold.
 
-    A point is a tensor of shape `(..., rows + cols, rank)`, U on top of V. The pairs
-    `(U M^-1, V M^H)` are the same point for every invertible M, so a loss must depend on X alone.
-    A tangent vector has the same shape, and is horizontal: orthogonal to those changes of M in
-    the metric `<a, b> = Re tr(V^H V a_U^H b_U) + Re tr(U^H U a_V^H b_V)`.
+    A point is a tensor `(..., rows + cols, rank)`, with U on top of V. The pairs `(U M^-1, V M^H)`
+    are the same point for every invertible M, so a loss must depend on X alone. A tangent vector
+    has the same shape, and is horizontal. That means orthogonal to those changes of M, in the
+    metric `Re tr(V^H V a_U^H b_U) + Re tr(U^H U a_V^H b_V)` of Shi and Mishra (arXiv 1607.07252).
+
+    Args:
+        rows: the number of rows of X.
+        cols: the number of its columns.
+        rank: its rank, at most the smaller of those.
+
+    Example:
+        The nearest matrix of rank 1:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> manifold, target = tim.FixedRankQuotient(2, 2, 1), torch.tensor([3.0, 1.0]).diag()
+        >>> def error(point):
+        ...     U, V = manifold.unpack_tensor(point)
+        ...     return (U @ V.T - target).square().sum()
+        >>> round(float(tim.minimize(error, torch.ones(4, 1), manifold).loss), 3)
+        1.0
     """
 
     __scaling__ = geoopt.Manifold.__scaling__.copy()
@@ -35,7 +52,21 @@ class FixedRankQuotient(geoopt.Manifold):
             raise ValueError(f"a {rows} x {cols} matrix cannot have rank {rank}")
 
     def pack_point(self, U: Tensor, V: Tensor) -> Tensor:
-        """Stack U `(..., rows, rank)` on V `(..., cols, rank)`."""
+        """Make a point from its factors.
+
+        Args:
+            U: `(..., rows, rank)`.
+            V: `(..., cols, rank)`.
+
+        Returns:
+            The point, `(..., rows + cols, rank)`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.FixedRankQuotient(4, 3, 2).pack_point(torch.ones(4, 2), torch.ones(3, 2)).shape
+            torch.Size([7, 2])
+        """
         for name, factor, height in (("U", U, self.rows), ("V", V, self.cols)):
             if factor.shape[-2:] != (height, self.rank):
                 raise ValueError(
@@ -44,39 +75,181 @@ class FixedRankQuotient(geoopt.Manifold):
         return stack(U, V)
 
     def unpack_tensor(self, tensor: Tensor) -> tuple[Tensor, Tensor]:
-        """Views of the U part and the V part of a point or a tangent vector."""
+        """Split a point or a tangent vector into its factors.
+
+        Args:
+            tensor: `(..., rows + cols, rank)`.
+
+        Returns:
+            Views of U, `(..., rows, rank)`, and of V, `(..., cols, rank)`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> U, V = tim.FixedRankQuotient(4, 3, 2).unpack_tensor(torch.ones(7, 2))
+            >>> len(U), len(V)
+            (4, 3)
+        """
         self._assert_check_shape(tensor.shape, "tensor")
         return tensor[..., : self.rows, :], tensor[..., self.rows :, :]
 
     def inner(
         self, x: Tensor, u: Tensor, v: Tensor | None = None, *, keepdim: bool = False
     ) -> Tensor:
+        """Find the inner product of two tangent vectors.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: a tangent vector at `x`, in its shape.
+            v: another tangent vector; `u` by default.
+            keepdim: whether to keep the axes of a point, with length 1.
+
+        Returns:
+            A real number for each point.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> float(manifold.inner(x, 3 * x))
+            18.0
+        """
         return paired(QuotientFrame(self, x).lower(u), u if v is None else v, keepdim)
 
     def proju(self, x: Tensor, u: Tensor) -> Tensor:
-        """The horizontal part of `u`."""
+        """Project a vector onto the horizontal space, where it changes X and not M.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: any vector in the shape of `x`.
+
+        Returns:
+            The part of `u` that is tangent at `x`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.proju(x, torch.tensor([[1.0], [0.0]])).round(decimals=2).tolist()
+            [[0.5], [0.5]]
+        """
         return QuotientFrame(self, x).project(*self.unpack_tensor(u))
 
     def projx(self, x: Tensor) -> Tensor:
-        """The identity: refactoring here would corrupt the momentum of geoopt's optimizers."""
+        """Return the point as it is. New factors would corrupt the momentum of an optimizer.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+
+        Returns:
+            `x`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> torch.equal(manifold.projx(x), x)
+            True
+        """
         return x.contiguous()
 
     def egrad2rgrad(self, x: Tensor, u: Tensor) -> Tensor:
+        """Turn autograd's gradient into the Riemannian one.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: the Euclidean gradient at `x`.
+
+        Returns:
+            The gradient on the manifold, which is a tangent vector.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.egrad2rgrad(2 * x, x).tolist()
+            [[0.25], [0.25]]
+        """
         return QuotientFrame(self, x).lift(u)
 
     def ehess2rhess(self, x: Tensor, egrad: Tensor, ehess: Tensor, u: Tensor) -> Tensor:
-        """The Riemannian Hessian along a horizontal `u`, from the Euclidean one along `u`."""
+        """Turn autograd's Hessian product into the Riemannian one.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            egrad: the Euclidean gradient at `x`.
+            ehess: the Euclidean Hessian at `x` times `u`.
+            u: a tangent vector at `x`, in its shape.
+
+        Returns:
+            The Hessian on the manifold times `u`, which is a tangent vector.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.ehess2rhess(x, 0 * x, x, x).tolist()
+            [[1.0], [1.0]]
+        """
         frame = QuotientFrame(self, x, egrad)
         return frame.lift(frame.curve(u, ehess))
 
     def retr(self, x: Tensor, u: Tensor) -> Tensor:
+        """Take a step.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: a tangent vector at `x`, in its shape.
+
+        Returns:
+            `x + u`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.retr(x, x).tolist()
+            [[2.0], [2.0]]
+        """
         return (x + u).contiguous()
 
     def expmap(self, x: Tensor, u: Tensor) -> Tensor:
-        """The retraction, as no closed form of the geodesics is known."""
+        """Take a step as `retr` does, since no closed form of the geodesics is known.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: a tangent vector at `x`, in its shape.
+
+        Returns:
+            `x + u`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.expmap(x, x).tolist()
+            [[2.0], [2.0]]
+        """
         return (x + u).contiguous()
 
     def transp(self, x: Tensor, y: Tensor, v: Tensor) -> Tensor:
+        """Carry a tangent vector to another point, by projection.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            y: another point, in the same shape.
+            v: a tangent vector at `x`.
+
+        Returns:
+            A tangent vector at `y`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> manifold.transp(x, 2 * x, x).tolist()
+            [[1.0], [1.0]]
+        """
         return self.proju(y, torch.broadcast_tensors(x, v)[1])
 
     def random(
@@ -86,17 +259,47 @@ class FixedRankQuotient(geoopt.Manifold):
         device: torch.device | str | None = None,
         generator: torch.Generator | None = None,
     ) -> Tensor:
-        """Gaussian factors for which X has entries of variance 1. `size` is the full shape."""
+        """Draw a random point.
+
+        Args:
+            *size: the whole shape, which ends in `(rows + cols, rank)`. By default it is that.
+            dtype: real or complex; torch's default by default.
+            device: where the point is.
+            generator: the source of random numbers; torch's by default.
+
+        Returns:
+            Gaussian factors for which the entries of X have variance 1.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.FixedRankQuotient(4, 3, 2).random(5, 7, 2).shape
+            torch.Size([5, 7, 2])
+        """
         shape = geoopt.utils.size2shape(*size) or (self.rows + self.cols, self.rank)
         self._assert_check_shape(shape, "x")
         point = torch.randn(shape, dtype=dtype, device=device, generator=generator)
         return geoopt.ManifoldTensor(point / self.rank**0.25, manifold=self)
 
     def extra_repr(self) -> str:
+        """The settings, for printing."""
         return f"rows={self.rows}, cols={self.cols}, rank={self.rank}"
 
     def trust_region_frame(self, x: Tensor, egrad: Tensor) -> TrustRegionFrame:
-        """What `RiemannianTrustRegion` uses in place of the methods above, for speed."""
+        """Prepare the geometry at a point. `RiemannianTrustRegion` calls this, for speed.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            egrad: the Euclidean gradient at `x`.
+
+        Returns:
+            An object that only the optimizer uses.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.FixedRankQuotient(1, 1, 1), torch.ones(2, 1)
+            >>> frame = manifold.trust_region_frame(x, x)
+        """
         is_open = self.rank == min(self.rows, self.cols)
         return (OpenFrame if is_open else TrustRegionFrame)(self, x, egrad)
 

@@ -16,6 +16,8 @@ class ComplexStiefel(ComplexManifold):
     `Re tr(a^H b)`, and the geodesics are those of Edelman, Arias and Smith (1998).
 
     Example:
+        >>> import torch
+        >>> import torch_tim as tim
         >>> beams = tim.ComplexStiefel().random(8, 2)
         >>> torch.allclose(beams.mH @ beams, torch.eye(2, dtype=beams.dtype), atol=1e-5)
         True
@@ -25,23 +27,82 @@ class ComplexStiefel(ComplexManifold):
     ndim = 2
 
     def projx(self, x: Tensor) -> Tensor:
-        """The nearest point to `x`, which is its polar factor."""
+        """Project onto the manifold.
+
+        Args:
+            x: a complex tensor in the shape of a point.
+
+        Returns:
+            The nearest point, which is the polar factor of `x`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.ComplexStiefel(), torch.tensor([[1 + 0j], [0]])
+            >>> manifold.projx(3 * x).abs().tolist()
+            [[1.0], [0.0]]
+        """
         check_complex(self, x)
         self._assert_check_shape(x.shape, "x")
         left, _, right = torch.linalg.svd(x, full_matrices=False)
         return left @ right
 
     def proju(self, x: Tensor, u: Tensor) -> Tensor:
-        """The part of `u` that is tangent at `x`."""
+        """Project a vector onto the tangent space.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: any vector in the shape of `x`.
+
+        Returns:
+            The part of `u` that is tangent at `x`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.ComplexStiefel(), torch.tensor([[1 + 0j], [0]])
+            >>> manifold.proju(x, torch.ones_like(x)).abs().tolist()
+            [[0.0], [1.0]]
+        """
         check_complex(self, x)
         return u - x @ hermitian_part(x.mH @ u)
 
     def retr(self, x: Tensor, u: Tensor) -> Tensor:
-        """The nearest point to `x + u`."""
+        """Take a step, and return to the manifold.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: a tangent vector at `x`, in its shape.
+
+        Returns:
+            The nearest point to `x + u`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.ComplexStiefel(), torch.tensor([[1 + 0j], [0]])
+            >>> manifold.retr(x, x.flip(0)).abs().flatten()
+            tensor([0.7071, 0.7071])
+        """
         return self.projx(x + u)
 
     def expmap(self, x: Tensor, u: Tensor) -> Tensor:
-        """The end of the geodesic that leaves `x` with the velocity `u`."""
+        """Follow a geodesic, the straightest path on the manifold.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            u: a tangent vector at `x`, in its shape.
+
+        Returns:
+            The end of the geodesic that leaves `x` with the velocity `u`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.ComplexStiefel(), torch.tensor([[1 + 0j], [0]])
+            >>> manifold.expmap(x, x.flip(0)).abs().flatten()
+            tensor([0.5403, 0.8415])
+        """
         check_complex(self, x)
         x, u = torch.broadcast_tensors(x, u)
         spin, columns = x.mH @ u, x.shape[-1]
@@ -50,7 +111,21 @@ class ComplexStiefel(ComplexManifold):
         return torch.cat([x, u], -1) @ flow.matrix_exp()[..., :columns] @ (-spin).matrix_exp()
 
     def trust_region_frame(self, x: Tensor, egrad: Tensor) -> StiefelFrame:
-        """The geometry at `x` with the gradient `egrad`, for `RiemannianTrustRegion`."""
+        """Prepare the geometry at a point. `RiemannianTrustRegion` calls this, for speed.
+
+        Args:
+            x: a point of the manifold, or a batch of them.
+            egrad: the Euclidean gradient at `x`.
+
+        Returns:
+            An object that only the optimizer uses.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> manifold, x = tim.ComplexStiefel(), torch.tensor([[1 + 0j], [0]])
+            >>> frame = manifold.trust_region_frame(x, x)
+        """
         check_complex(self, x)
         return StiefelFrame(x, egrad)
 

@@ -31,25 +31,40 @@ class BaseChannel(Network):
 
     @property
     def conflicts(self) -> Tensor:
-        """`(..., K, K)`: pairs that may not share a channel use."""
+        """A new `(..., K, K)` matrix, true for pairs that may not share a channel use."""
         if self._conflicts is None:
             return torch.zeros(self.gains.shape, dtype=torch.bool, device=self.device)
         return self._conflicts.clone(memory_format=torch.contiguous_format)
 
     @property
     def power_db(self) -> Tensor:
-        """`(..., K)`: what each transmitter adds to `snr_db`."""
+        """What each transmitter adds to `snr_db`, `(..., K)` in dB."""
         return self._level(self._power_db)
 
     @property
     def noise_db(self) -> Tensor:
-        """`(..., K)`: what each receiver takes off `snr_db`."""
+        """What each receiver takes off `snr_db`, `(..., K)` in dB."""
         return self._level(self._noise_db)
 
     def _level(self, level: Tensor | None) -> Tensor:
         return self.snr_db.new_zeros(self._users.shape) if level is None else level
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        """Move the channel to a device.
+
+        Args:
+            device: where the tensors go, such as "cpu" or "cuda".
+            non_blocking: whether a copy may go on in the background.
+
+        Returns:
+            The `Channel` on that device.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel(torch.ones(2, 2), snr_db=20).to("cpu").device
+            device(type='cpu')
+        """
         device = torch.device(device)
 
         def move(field: Tensor, axes: int) -> Tensor:

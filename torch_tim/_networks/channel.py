@@ -35,19 +35,38 @@ from .users import Users
 
 @public
 class Channel(BaseChannel):
-    """Linear power gains `(..., K, K)`, receiver by transmitter, and the SNR before path loss.
+    """How strongly each receiver hears each transmitter, in one network or a batch.
 
     Noise has power 1, and a transmitter at full power has P on average over a scheme's channel
-    uses. `sinr` and `SumRateLoss` pass gradients on to the gains and to all levels in dB.
+    uses. A batch has a length and can be indexed.
 
     Args:
-        snr_db: P in dB, one number or one a network.
-        labels, positions: as for `Topology`.
-        conflicts: `(..., K, K)`, pairs that may not share a channel use.
-        fading: with "rayleigh", `gains` are means, and each gain is that times an independent
-            exponential variable. It stays fixed over a scheme's channel uses.
-        power_db: added to `snr_db` for each transmitter; one number or `(..., K)`.
-        noise_db: taken off for each receiver; one number or `(..., K)`.
+        gains: `(..., K, K)` linear power gains, receiver by transmitter. The diagonal has each
+            user's own link. Leading axes are batch axes.
+        snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
+            one for each network.
+        labels: a name for each of the K users. By default they are numbered from 0.
+        positions: `(..., K, 2)`, where plots draw each user.
+        conflicts: `(..., K, K)`, true for pairs that may not share a channel use.
+        fading: with "rayleigh", the gains are means, and each is multiplied by an independent
+            exponential variable. That stays the same over a scheme's channel uses.
+        power_db: added to `snr_db` for each transmitter, in dB; one number or `(..., K)`.
+        noise_db: taken off `snr_db` for each receiver, in dB; one number or `(..., K)`.
+
+    Attributes:
+        gains: `(..., K, K)`, linear. Where gains move, these are their means.
+        snr_db: P in dB, for each network.
+        fading: "rayleigh" or None.
+        samples: `(..., S, K, K)`, the states of gains that move, or None.
+
+    Example:
+        Each user arrives 20 dB above the noise, and disturbs the other as much as the noise does:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> channel.sinr(torch.ones(2, 1)).tolist()
+        [50.0, 50.0]
     """
 
     def __init__(
@@ -97,9 +116,26 @@ class Channel(BaseChannel):
         positions: Any = None,
         **keywords: Any,
     ) -> "Channel":
-        """From S equally likely states of the gains, linear and `(..., S, K, K)`.
+        """Make a channel whose gains move, from S equally likely states such as measurements.
 
-        A gain of 0 was not heard. The other arguments are those of `Channel`, without `fading`.
+        Args:
+            samples: `(..., S, K, K)` linear power gains, receiver by transmitter. 0 is not heard.
+            snr_db: a transmitter's full power P over the noise before path loss, in dB; one number,
+                or one for each network.
+            labels: a name for each of the K users. By default they are numbered from 0.
+            positions: `(..., K, 2)`, where plots draw each user.
+            **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a channel use; and
+                `power_db` and `noise_db` `(..., K)`, which each transmitter adds to `snr_db` and
+                each receiver takes off.
+
+        Returns:
+            The `Channel`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel.from_samples(torch.rand(100, 3, 3), snr_db=20)
+            Channel(users=3, samples=100)
         """
         if keywords.get("fading") is not None:
             raise ValueError(f"samples hold their own fading, got fading={keywords['fading']!r}")
@@ -127,9 +163,27 @@ class Channel(BaseChannel):
         samples: bool = False,
         **keywords: Any,
     ) -> "Channel":
-        """From complex or real amplitudes `(..., K, K)`, whose gains are `abs(h) ** 2`.
+        """Make a channel from complex or real amplitudes, as simulators give them.
 
-        With `samples`, they are `(..., S, K, K)`. The other arguments are those of `Channel`.
+        Args:
+            h: `(..., K, K)`, receiver by transmitter. The gains are `abs(h) ** 2`.
+            snr_db: a transmitter's full power P over the noise before path loss, in dB; one number,
+                or one for each network.
+            labels: a name for each of the K users. By default they are numbered from 0.
+            positions: `(..., K, 2)`, where plots draw each user.
+            samples: whether `h` is `(..., S, K, K)`, with S states of gains that move.
+            **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a channel use;
+                `power_db` and `noise_db` `(..., K)`, which each transmitter adds to `snr_db` and
+                each receiver takes off; and without samples `fading="rayleigh"`.
+
+        Returns:
+            The `Channel`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel.from_coefficients(torch.tensor([[3 + 4j]]), snr_db=0).gains
+            tensor([[25.]])
         """
         if not isinstance(h, Tensor) and np.iscomplexobj(h):
             h = torch.from_numpy(np.array(h, order="C"))
@@ -154,11 +208,34 @@ class Channel(BaseChannel):
         power_db: Any = 0.0,
         noise_db: Any = 0.0,
     ) -> "Channel":
-        """From gains in dB among N nodes, receiver by sender, and K (sender, receiver) flows.
+        """Make a channel from gains among N nodes. Each of K flows between nodes becomes a user.
 
-        NaN or -inf means not heard, and the diagonal is not read. Flows number the nodes from 0,
-        or use their `labels`. Flows that share a node are in conflict. `positions`, `power_db` and
-        `noise_db` are the nodes'. With `samples`, the gains are `(..., S, N, N)`.
+        A node has one radio, so flows that share a node never share a channel use.
+
+        Args:
+            gains_db: `(..., N, N)` in dB, receiver by sender. NaN or -inf means not heard, and the
+                diagonal is not read.
+            flows: K pairs (sender, receiver), as node numbers from 0 or as `labels`.
+            snr_db: a transmitter's full power P over the noise before path loss, in dB; one number,
+                or one for each network.
+            labels: a name for each of the N nodes.
+            positions: `(..., N, 2)`, where the nodes are, for plots.
+            samples: whether `gains_db` is `(..., S, N, N)`, with S states of gains that move.
+            fading: "rayleigh" takes the gains for the means of Rayleigh fading.
+            power_db: added to `snr_db` when a node sends, in dB; one number or `(..., N)`.
+            noise_db: taken off `snr_db` when a node receives, in dB; one number or `(..., N)`.
+
+        Returns:
+            A `Channel` of K users.
+
+        Example:
+            A relay cannot receive and send at once:
+
+            >>> import torch_tim as tim
+            >>> gains_db = [[0, -60, -90], [-60, 0, -70], [-90, -70, 0]]
+            >>> relay = tim.Channel.from_nodes(gains_db, flows=[(0, 1), (1, 2)], snr_db=100)
+            >>> relay.conflicts.tolist()
+            [[False, True], [True, False]]
         """
         gains_db = as_tensor("gains_db", gains_db)
         nodes = square_shape("gains_db", gains_db.shape)[-1]
@@ -185,7 +262,21 @@ class Channel(BaseChannel):
 
     @classmethod
     def from_pyg(cls, data: Any) -> "Channel":
-        """The inverse of `to_pyg`, from a `Data` or from a `Batch`, whose members are padded."""
+        """Make a channel from PyTorch Geometric data.
+
+        Args:
+            data: a `Data` that `Channel.to_pyg` made, or a `Batch` of them, whose members are
+                padded to one size.
+
+        Returns:
+            The `Channel`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel.from_pyg(tim.Channel(torch.ones(2, 2), snr_db=20).to_pyg())
+            Channel(users=2)
+        """
         channel_pyg.check_is_channel(data)
         if getattr(data, "ptr", None) is not None:
             return collate([cls.from_pyg(member) for member in data.to_data_list()])
@@ -193,10 +284,20 @@ class Channel(BaseChannel):
         return (cls.from_samples if gains.dim() == 3 else cls)(gains, **keywords)
 
     def draw(self, count: int, seed: int | None = None) -> "Channel":
-        """`count` random states of the gains, as a channel of fixed gains with a new first axis.
+        """Draw random states of the gains. Fading is drawn afresh, and samples with replacement.
 
-        Fading is drawn afresh, and samples are picked with replacement. Without a `seed`, torch's
-        generator gives one.
+        Args:
+            count: how many states.
+            seed: fixes the draw. Without one, torch's generator gives it.
+
+        Returns:
+            A `Channel` of fixed gains, with a new first batch axis of that length.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel(torch.ones(2, 2), snr_db=20, fading="rayleigh").draw(100, seed=0)
+            Channel(users=2, batch=(100,))
         """
         batch, rng = (arguments.integer("count", count), *self.batch_shape), generator(seed)
         check_channel_size((*batch, self.users))
@@ -213,9 +314,23 @@ class Channel(BaseChannel):
     def topology(
         self, threshold_db: float | None = None, margin_db: float | None = None
     ) -> Topology:
-        """The links of `Topology.from_gains`, and one each way between users in conflict.
+        """Reduce the gains to who hears whom, by a threshold or by a margin.
 
-        Each gain counts with its transmitter's `power_db`, less its receiver's `noise_db`.
+        Each gain counts with its transmitter's `power_db`, less its receiver's `noise_db`. Users in
+        conflict get a link each way.
+
+        Args:
+            threshold_db: gains above this many dB are links.
+            margin_db: gains within this many dB of the receiver's own are links.
+
+        Returns:
+            A `Topology`.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+            >>> [int(channel.topology(margin_db=margin).links) for margin in (10, 30)]
+            [0, 2]
         """
         check_gain_rule(threshold_db, margin_db)
         gains_db = 10 * self.gains.detach().clamp(min=0).log10()
@@ -228,21 +343,45 @@ class Channel(BaseChannel):
         return Topology(Links(edges, self._users))
 
     def sinr(self, precoders: Any, decoders: Any = None) -> Tensor:
-        """`(..., K)`: each user's SINR for `(..., K, rank)` precoders, or for a whole result.
+        """Find each user's SINR for given precoders. It is differentiable in all that goes in.
 
-        A row's squared norm is its share of full power, so of an `Allocation` pass the result or
-        its `signals`: its `precoders` are unit rows. Decoders are the MMSE ones, unless they are
-        given or come with the result. Where gains move, their means count. Conflicts play no part.
+        Where gains move, their means count. Conflicts play no part.
+
+        Args:
+            precoders: `(..., K, rank)`, where a row's squared length is its share of full power; or
+                a whole result. Of an `Allocation`, pass the result or its `signals`, because its
+                `precoders` all have length 1.
+            decoders: `(..., K, rank)`. By default they are the result's, or else those with the
+                least mean squared error (MMSE), which give the highest SINR.
+
+        Returns:
+            Linear ratios, `(..., K)`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+            >>> channel.sinr(torch.tensor([[1.0], [0.0]])).tolist()  # the second is silent
+            [100.0, 0.0]
         """
         sent = reception.transmission(precoders, decoders, self)
         return reception.sinr(self.gains, full_power(self), sent)
 
     def to_pyg(self) -> Any:
-        """PyTorch Geometric's `Data`, or a flat `Batch` of them. Padding is left out.
+        """Convert to PyTorch Geometric, with an edge from each transmitter to each that hears it.
 
-        An edge runs from each transmitter to each other receiver that it reaches, with the gain in
-        `edge_attr` and `edge_conflict` beside it. Nodes have `own_gain`, `power_db` and `noise_db`,
-        and the graph `snr_db` and `fading`. Samples are in `edge_samples` and `own_samples`.
+        Edges have their gain in `edge_attr`, and `edge_conflict`. Nodes have `own_gain`, `power_db`
+        and `noise_db`, and the graph has `snr_db` and `fading`. Samples are in `edge_samples` and
+        `own_samples`.
+
+        Returns:
+            A `Data`, or for a batch a flat `Batch`. Padding is left out.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel(torch.ones(3, 3), snr_db=20).to_pyg().num_edges
+            6
         """
         if self.batch_shape:
             members = [self[index].to_pyg() for index in np.ndindex(*self.batch_shape)]

@@ -26,10 +26,22 @@ def _checked(draw: Callable[..., Any]) -> Callable[..., Any]:
 
 @public
 class TopologyDataset(Dataset[Any]):
-    """`size` fixed draws. Item i is `draw(seed=...)`, with a seed that depends on `seed` and i.
+    """A dataset of a fixed number of random networks, each drawn when it is asked for.
 
-    `draw` is, for example, `functools.partial(Topology.random, 8, 45)`. Workers never share an
-    item; across processes, split the items with a `DistributedSampler`.
+    Workers of a `DataLoader` never share an item. Across processes, split the items with a
+    `DistributedSampler`.
+
+    Args:
+        draw: `draw(seed=...)` makes one item, such as a `Topology` or a `Channel`.
+        size: the number of items.
+        seed: together with an item's number, it fixes that item.
+
+    Example:
+        >>> import functools, torch
+        >>> import torch_tim as tim
+        >>> dataset = tim.TopologyDataset(functools.partial(tim.Topology.random, 8, 45), size=10)
+        >>> [len(batch) for batch in torch.utils.data.DataLoader(dataset, batch_size=4)]
+        [4, 4, 2]
     """
 
     def __init__(self, draw: Callable[..., Any], size: int, seed: int = 0) -> None:
@@ -45,9 +57,19 @@ class TopologyDataset(Dataset[Any]):
 
 @public
 class TopologyStream(IterableDataset[Any]):
-    """Fresh draws without end, or `size` of them a process. No two workers or ranks share one.
+    """An iterable dataset of fresh random networks. No two workers or processes share a draw.
 
-    Each pass repeats the last unless `set_epoch` is called between them.
+    Args:
+        draw: `draw(seed=...)` makes one item, such as a `Topology` or a `Channel`.
+        size: the items that each process gets in a pass. By default there is no end.
+        seed: fixes the stream. Each pass repeats the last unless `set_epoch` is called between.
+
+    Example:
+        >>> import functools, torch
+        >>> import torch_tim as tim
+        >>> stream = tim.TopologyStream(functools.partial(tim.Topology.random, 8, 45))
+        >>> len(next(iter(torch.utils.data.DataLoader(stream, batch_size=32))))
+        32
     """
 
     def __init__(self, draw: Callable[..., Any], size: int | None = None, seed: int = 0) -> None:
@@ -58,6 +80,19 @@ class TopologyStream(IterableDataset[Any]):
         self._parent_rank = 0
 
     def set_epoch(self, epoch: int) -> None:
+        """Choose which draws the next pass gives.
+
+        Args:
+            epoch: the number of the pass, from 0.
+
+        Example:
+            >>> import functools
+            >>> import torch_tim as tim
+            >>> stream = tim.TopologyStream(functools.partial(tim.Topology.random, 8, 45), size=4)
+            >>> for epoch in range(2):
+            ...     stream.set_epoch(epoch)
+            ...     networks = list(stream)
+        """
         self._epoch.fill_(arguments.integer("epoch", epoch))
 
     def __getstate__(self) -> dict[str, Any]:

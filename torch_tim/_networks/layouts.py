@@ -101,14 +101,34 @@ def d2d_layout(
     sparse: bool = False,
     progress: bool = False,
 ) -> Layout:
-    """Device-to-device pairs, 2 to 65 m long, at `density` pairs a square kilometre.
+    """Draw device-to-device (D2D) pairs, 2 to 65 m long, at random places in a square.
 
-    Path loss is ITU-R P.1411 line of sight at 2.4 GHz with 1.5 m antennas, with log-normal
-    shadowing. A link is a transmitter that arrives within `margin_db` of the receiver's own.
+    Path loss is that of ITU-R P.1411 in line of sight, at 2.4 GHz with antennas 1.5 m high.
 
-    With `sparse`, time and memory are linear in the users, `gains` is None, and `progress` draws a
-    bar. A seed gives the same positions, but other shadowing. A link can be missed only if it
-    needs more than 3.5 standard deviations of shadowing in its favour, as about 1 in 1,000 does.
+    Args:
+        users: the number of transmitter-receiver pairs, K.
+        batch: how many networks, or the shape of the batch. By default there is one, without a
+            batch axis.
+        seed: fixes the draw. Without one, torch's generator gives it.
+        density: pairs for each square kilometre.
+        margin_db: in the topology, a receiver hears a transmitter that arrives within this many dB
+            of its own.
+        shadowing_db: the standard deviation of the log-normal shadowing, in dB.
+        sparse: keep only links and positions, so that time and memory are linear in the users. A
+            seed then gives the same positions, but other shadowing. About 1 link in 1,000 is
+            missed: those that need more than 3.5 standard deviations of shadowing in their favour.
+        progress: with `sparse`, whether to draw a bar on standard error.
+
+    Returns:
+        A named tuple of the `topology`, the linear power `gains` `(..., K, K)`, receiver by
+        transmitter, and the positions `(..., K, 2)` of the `transmitters` and `receivers`, in
+        metres. With `sparse`, `gains` is None.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> layout = tim.d2d_layout(users=50, batch=4, seed=0)
+        >>> tim.Channel(layout.gains, snr_db=115)
+        Channel(users=50, batch=(4,))
     """
     shape, rng = _shape(users, batch, sparse), generator(seed)
     model = Propagation.checked(_short_range_loss, shadowing_db, margin_db)
@@ -127,11 +147,30 @@ def link_layout(
     side: float = 500.0,
     margin_db: float = 20.0,
 ) -> Layout:
-    """The pairs of the link-scheduling literature (Cui, Shen and Yu, 2019), in a square.
+    """Draw the pairs on which learned link schedulers are compared (Cui, Shen and Yu, 2019).
 
-    They are as in `d2d_layout`, but without shadowing and with 2.5 dB more on a pair's own link.
-    Receivers lie inside the square, at least 1 m from every transmitter. That literature sends
-    40 dBm in 5 MHz, which is `snr_db=142`.
+    Pairs are 2 to 65 m long. Path loss is that of ITU-R P.1411, without shadowing and with 2.5 dB
+    more gain on a pair's own link. Receivers lie inside the square, at least 1 m from every
+    transmitter. That literature sends 40 dBm in 5 MHz, which is `snr_db=142`.
+
+    Args:
+        users: the number of transmitter-receiver pairs, K.
+        batch: how many networks, or the shape of the batch. By default there is one, without a
+            batch axis.
+        seed: fixes the draw. Without one, torch's generator gives it.
+        side: that of the square, in metres.
+        margin_db: in the topology, a receiver hears a transmitter that arrives within this many dB
+            of its own.
+
+    Returns:
+        A named tuple of the `topology`, the linear power `gains` `(..., K, K)`, receiver by
+        transmitter, and the positions `(..., K, 2)` of the `transmitters` and `receivers`, in
+        metres.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> tim.link_layout(users=50, batch=16, seed=0).gains.shape
+        torch.Size([16, 50, 50])
     """
     shape, rng = _shape(users, batch), generator(seed)
     if arguments.positive("side", side) < 4 * math.sqrt(users) + 10:
@@ -162,11 +201,33 @@ def cellular_layout(
     sparse: bool = False,
     progress: bool = False,
 ) -> Layout:
-    """The downlink of the `users` hexagonal cells nearest a centre, with one receiver in each.
+    """Draw the downlink of a hexagonal grid of cells, with one receiver in each.
 
-    Sites are `spacing` metres apart, and 7, 19, 37, ... of them make whole rings. Path loss is
-    `128.1 + 37.6 log10(d / 1 km)` dB, d at least 35 m, with log-normal shadowing. `sparse` and
-    `progress` are as for `d2d_layout`.
+    Path loss is `128.1 + 37.6 log10(d / 1 km)` dB, where the distance d is at least 35 m.
+
+    Args:
+        users: the number of cells, K, from the centre outward. 7, 19, 37, ... make whole rings.
+        batch: how many networks, or the shape of the batch. By default there is one, without a
+            batch axis.
+        seed: fixes the draw. Without one, torch's generator gives it.
+        spacing: the distance between sites, in metres.
+        margin_db: in the topology, a receiver hears a transmitter that arrives within this many dB
+            of its own.
+        shadowing_db: the standard deviation of the log-normal shadowing, in dB.
+        sparse: keep only links and positions, so that time and memory are linear in the users. A
+            seed then gives the same positions, but other shadowing. About 1 link in 1,000 is
+            missed: those that need more than 3.5 standard deviations of shadowing in their favour.
+        progress: with `sparse`, whether to draw a bar on standard error.
+
+    Returns:
+        A named tuple of the `topology`, the linear power `gains` `(..., K, K)`, receiver by
+        transmitter, and the positions `(..., K, 2)` of the `transmitters` and `receivers`, in
+        metres. With `sparse`, `gains` is None.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> tim.cellular_layout(users=19, seed=0).topology.users
+        19
     """
     shape, rng = _shape(users, batch, sparse), generator(seed)
     model = Propagation.checked(_cell_loss, shadowing_db, margin_db)
@@ -190,10 +251,26 @@ def wyner_layout(
     decay_db: float = 6.0,
     symmetric: bool = True,
 ) -> Layout:
-    """Cells on a line, a unit apart. Each hears `reach` neighbours on both sides, or on its left.
+    """Make cells on a line, each of which hears its nearest neighbours (Wyner, 1994).
 
-    A receiver's own gain is 1, and falls by `decay_db` a cell up to `reach`. Nothing is random:
-    `seed` is there so that all generators can be called alike.
+    Args:
+        users: the number of transmitter-receiver pairs, K.
+        batch: how many networks, or the shape of the batch. By default there is one, without a
+            batch axis.
+        seed: not used, since nothing is random. It lets all generators be called alike.
+        reach: how many neighbours a receiver hears on each side.
+        decay_db: how much a gain falls with each cell, in dB. A receiver's own gain is 1.
+        symmetric: pass False to have receivers hear only the cells on their left.
+
+    Returns:
+        A named tuple of the `topology`, the linear power `gains` `(..., K, K)`, receiver by
+        transmitter, and the positions `(..., K, 2)` of the `transmitters` and `receivers`. Cells
+        are one unit apart.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> tim.wyner_layout(users=3).topology.mask.int().tolist()
+        [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
     """
     shape, reach = _shape(users, batch), arguments.integer("reach", reach)
     cells = np.arange(users)

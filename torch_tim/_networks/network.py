@@ -14,30 +14,32 @@ class Network:
 
     @property
     def users(self) -> int:
-        """Users in each member, padding included."""
+        """The number of users in each network, K, padding included."""
         return self._users.shape[-1]
 
     @property
     def batch_shape(self) -> torch.Size:
+        """The shape of the batch, which is empty for one network."""
         return torch.Size(self._users.shape[:-1])
 
     @property
     def device(self) -> torch.device:
+        """Where the tensors are."""
         return self._users.device
 
     @property
     def present(self) -> Tensor:
-        """`(..., users)`: false for padding. It is a copy."""
+        """A new `(..., K)` tensor that is true for users, and false for padding."""
         return self._users.presence()
 
     @property
     def labels(self) -> list[Any]:
-        """The users' names, 0 to K - 1 by default. Nested where members have their own."""
+        """The users' names, 0 to K - 1 by default. Lists are nested if each network has its own."""
         return self._users.names()
 
     @property
     def positions(self) -> Tensor | None:
-        """`(..., users, 2)`, or None. It is a copy."""
+        """A copy of the users' `(..., K, 2)` places on the map, or None."""
         positions = self._users.positions
         return None if positions is None else positions.clone()
 

@@ -49,11 +49,24 @@ def _from_any(source: Any) -> Links:
 
 @public
 class Topology(Network):
-    """Who hears whom. `mask[..., i, j]` is true when receiver i hears transmitter j.
+    """Who hears whom, in one network of K transmitter-receiver pairs or in a batch of them.
 
-    `mask` may be a tensor, an array, a sparse matrix, a NetworkX graph (edges run from transmitter
-    to receiver) or PyTorch Geometric data. Its diagonal is ignored, and its leading axes are batch
-    axes. `labels` name the users, and `positions` `(..., users, 2)` put them on a map.
+    Each pair is a user. A link says that one user's receiver hears another's transmitter. A batch
+    has a length and can be indexed.
+
+    Args:
+        mask: `(..., K, K)`, true or 1 at `[i, j]` if receiver i hears transmitter j. The diagonal
+            is ignored, and leading axes are batch axes. It may be a tensor, an array or a sparse
+            matrix; or a NetworkX graph or PyTorch Geometric data, with edges from transmitter to
+            receiver.
+        labels: a name for each of the K users. By default they are numbered from 0.
+        positions: `(..., K, 2)`, where plots draw each user.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> network = tim.Topology([[0, 1], [0, 0]], labels=["a", "b"])  # a hears b
+        >>> network.users, int(network.links)
+        (2, 1)
     """
 
     _edges: Tensor
@@ -69,7 +82,22 @@ class Topology(Network):
     def from_edges(
         cls, edge_index: Any, users: int, labels: Sequence[Any] | None = None
     ) -> "Topology":
-        """From `(2, links)` transmitters over receivers. Repeats and loops are dropped."""
+        """Make a topology from a list of links, without any K x K matrix.
+
+        Args:
+            edge_index: `(2, links)` user numbers, transmitters in the first row and receivers in
+                the second. Repeats and loops are dropped.
+            users: the number of transmitter-receiver pairs, K.
+            labels: a name for each of the K users. By default they are numbered from 0.
+
+        Returns:
+            The `Topology`.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology.from_edges([[0], [1]], users=2).mask.tolist()
+            [[False, False], [True, False]]
+        """
         return cls(_links.from_edges(edge_index, arguments.integer("users", users)), labels)
 
     @classmethod
@@ -80,7 +108,22 @@ class Topology(Network):
         margin_db: float | None = None,
         labels: Sequence[Any] | None = None,
     ) -> "Topology":
-        """Link where a gain exceeds `threshold_db`, or its receiver's own less `margin_db`."""
+        """Make a topology from gains, by a threshold or by a margin.
+
+        Args:
+            gains_db: `(..., K, K)` power gains in dB, receiver by transmitter.
+            threshold_db: gains above this are links.
+            margin_db: gains within this many dB of the receiver's own are links.
+            labels: a name for each of the K users. By default they are numbered from 0.
+
+        Returns:
+            The `Topology`.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology.from_gains([[-60, -70], [-95, -60]], margin_db=20).mask.tolist()
+            [[False, True], [False, False]]
+        """
         return cls(_links.from_gains(gains_db, threshold_db, margin_db), labels)
 
     @classmethod
@@ -91,28 +134,63 @@ class Topology(Network):
         batch: int | tuple[int, ...] | None = None,
         seed: int | None = None,
     ) -> "Topology":
-        """`links` links, drawn uniformly from the ordered pairs of distinct users."""
+        """Draw networks whose links are spread uniformly over the ordered pairs of users.
+
+        Args:
+            users: the number of transmitter-receiver pairs, K.
+            links: the number of links in each network, up to K (K - 1).
+            batch: how many networks, or the shape of the batch. By default there is one, without a
+                batch axis.
+            seed: fixes the draw. Without one, torch's generator gives it.
+
+        Returns:
+            The `Topology`.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology.random(users=8, links=45, batch=3, seed=0).links.tolist()
+            [45, 45, 45]
+        """
         shape = (*arguments.batch_shape(batch), arguments.integer("users", users))
         return cls(_links.at_random(shape, arguments.integer("links", links), generator(seed)))
 
     @classmethod
     def from_pyg(cls, data: Any) -> "Topology":
-        """From PyTorch Geometric's `Data`, or its `Batch`, whose members are padded."""
+        """Make a topology from PyTorch Geometric data.
+
+        Args:
+            data: a `Data`, or a `Batch`, whose members are padded to one size. Its links are in
+                `edge_index`, `adj_t` or `adj`, and run from transmitter to receiver.
+
+        Returns:
+            The `Topology`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> from torch_geometric.data import Data
+            >>> data = Data(edge_index=torch.tensor([[0], [1]]), num_nodes=3)
+            >>> tim.Topology.from_pyg(data).users
+            3
+        """
         return cls(pyg.from_pyg(data))
 
     @property
     def edge_index(self) -> Tensor:
-        """Transmitters over receivers. In a batch, user i of member b is `b * users + i`."""
+        """The links as `(2, links)`, with the transmitters in the first row.
+
+        In a batch, user i of member b has the number `b * K + i`.
+        """
         return self._edges.clone()  # the kernels trust the original's indices
 
     @property
     def links(self) -> Tensor:
-        """The number of links in each member."""
+        """The number of links in each network."""
         return self._first_links().diff().reshape(self.batch_shape)
 
     @property
     def mask(self) -> Tensor:
-        """A new dense `(..., users, users)` matrix, with a false diagonal."""
+        """A new `(..., K, K)` matrix, true at `[i, j]` if receiver i hears another user j."""
         total = math.prod(self._users.shape)
         within_limit("entries in a dense matrix", total * self.users)
         mask = torch.zeros(total, self.users, dtype=torch.bool, device=self.device)
@@ -120,7 +198,19 @@ class Topology(Network):
         return mask.view(*self._users.shape, self.users)
 
     def split(self, streams: int) -> "Topology":
-        """Make each user `streams` users that hear each other; i becomes `i * streams` onward."""
+        """Make several users of each, one for each of its streams. They all hear each other.
+
+        Args:
+            streams: how many of each. User i becomes the users from `i * streams` onward.
+
+        Returns:
+            A `Topology` of `K * streams` users.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology.random(5, 10, seed=0).split(2).users
+            10
+        """
         if arguments.integer("streams", streams, 1) == 1:
             return self
         edges, (shape, device, present, labels, positions) = self._edges, self._users
@@ -140,13 +230,36 @@ class Topology(Network):
         return Topology(Links(edges, Users(shape, device, present, labels, positions)))
 
     def transpose(self) -> "Topology":
-        """The network with every link reversed."""
+        """Reverse every link.
+
+        Returns:
+            A new `Topology`.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology([[0, 1], [0, 0]]).transpose().mask.int().tolist()
+            [[0, 0], [1, 0]]
+        """
         transmitters, receivers = self._edges
         edges = _links.canonical(receivers, transmitters, math.prod(self._users.shape))
         return Topology(Links(edges, self._users))
 
     def restrict(self, keep: Any) -> "Topology":
-        """Turn every user outside the `(..., users)` boolean `keep` into padding."""
+        """Keep some of the users, and turn the others into padding.
+
+        Args:
+            keep: `(..., K)`, true for the users that stay.
+
+        Returns:
+            A new `Topology` of the same shape.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> keep = torch.tensor([True, True, False])
+            >>> int(tim.Topology(torch.ones(3, 3)).restrict(keep).links)
+            2
+        """
         keep = as_tensor("keep", keep)
         if keep.dtype != torch.bool or keep.shape not in (self._users.shape, (self.users,)):
             raise ValueError(
@@ -158,11 +271,35 @@ class Topology(Network):
         return Topology(Links(edges, self._users._replace(present=present)))
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> "Topology":
+        """Move the topology to a device.
+
+        Args:
+            device: where the tensors go, such as "cpu" or "cuda".
+            non_blocking: whether a copy may go on in the background.
+
+        Returns:
+            The `Topology` on that device.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Topology(torch.ones(2, 2)).to("cpu").device
+            device(type='cpu')
+        """
         edges = self._edges.to(device=torch.device(device), non_blocking=non_blocking)
         return Topology(Links(edges, self._users.to(edges.device, non_blocking)))
 
     def to_pyg(self) -> Any:
-        """PyTorch Geometric's `Data`, or a flat `Batch` of them. Padding is left out."""
+        """Convert to PyTorch Geometric, with an edge from transmitter to receiver for each link.
+
+        Returns:
+            A `Data`, or for a batch a flat `Batch`. Padding is left out.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.Topology([[0, 1], [0, 0]]).to_pyg().edge_index.tolist()
+            [[1], [0]]
+        """
         classes = require("torch_geometric.data")
         if self.batch_shape:
             members = flat(self)
@@ -240,7 +377,22 @@ def remembered(topology: Topology, key: Hashable, make: Callable[[], Derived]) -
 
 @public
 def collate(topologies: Iterable[Any]) -> Any:
-    """Stack single topologies, or channels, into a padded batch. Padding is never admitted."""
+    """Stack single networks of any sizes into one batch. A `DataLoader` calls it by itself.
+
+    Smaller networks are padded. Padding is never admitted, and changes no answer.
+
+    Args:
+        topologies: a sequence of topologies, or of channels.
+
+    Returns:
+        A `Topology` or a `Channel` with one batch axis. Its `present` is false for padding.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> tim.collate([torch.ones(1, 1), torch.ones(2, 2)]).present.tolist()
+        [[True, False], [True, True]]
+    """
     members = list(topologies)
     if not members:
         raise ValueError("collate needs at least one topology")

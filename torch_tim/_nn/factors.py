@@ -15,10 +15,26 @@ from .._networks.users import check_size
 
 @public
 class LowRankFactors(torch.nn.Module):
-    """Decoders U and precoders V of `users` users, as one parameter on `FixedRankQuotient`.
+    """A module that holds all decoders and precoders as one parameter on `FixedRankQuotient`.
 
-    Calling the module returns that parameter, of shape `(*batch, 2 * users, rank)`. It starts at
-    random: from `seed`, or else from torch's generator.
+    Args:
+        users: the number of transmitter-receiver pairs, K.
+        rank: the number of channel uses.
+        batch: how many networks, or the shape of the batch. By default there is one, without a
+            batch axis.
+        seed: fixes the random start. Without one, torch's generator gives it.
+        dtype: that of the parameter.
+        device: where the parameter is.
+
+    Attributes:
+        manifold: the `FixedRankQuotient`, whose `unpack_tensor` splits the point.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> factors = tim.LowRankFactors(users=8, rank=3, seed=0)
+        >>> decoders, precoders = factors.manifold.unpack_tensor(factors())
+        >>> precoders.shape
+        torch.Size([8, 3])
     """
 
     def __init__(
@@ -43,6 +59,16 @@ class LowRankFactors(torch.nn.Module):
         self.point = geoopt.ManifoldParameter(start.detach().to(device), self.manifold)
 
     def forward(self) -> Tensor:
+        """Give the parameter.
+
+        Returns:
+            The point, `(..., 2 K, rank)`, with the decoders on top of the precoders.
+
+        Example:
+            >>> import torch_tim as tim
+            >>> tim.LowRankFactors(users=8, rank=3, batch=5)().shape
+            torch.Size([5, 16, 3])
+        """
         return self.point
 
     # Loading and conversions may leave a plain Parameter behind. It is changed back in place,

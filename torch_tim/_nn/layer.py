@@ -32,26 +32,47 @@ _SETTINGS = (
 
 @public
 class AdmissionLayer(torch.nn.Module):
-    """`layer(weights, topology)` is the hard, verified 0/1 decision y(w) of whom to admit.
+    """A layer that turns users' weights into the 0/1 decision of whom to admit, with a gradient.
 
-    That decision is piecewise constant, so backward gives an estimate of the gradient of
-    its smoothed form `E[y(w + sigma Z)]`, with Z standard normal (Berthet et al., 2020). For an
-    incoming gradient g, it averages `g . (y(w + sigma Z) - y(w - sigma Z)) Z / (2 sigma)` over
-    `samples / 2` draws. Those solves run in backward only.
+    The decision y(w) is hard and verified. It is piecewise constant, so backward estimates the
+    gradient of its smoothed form `E[y(w + sigma Z)]`, with Z standard normal (Berthet et al.,
+    2020). For an incoming gradient g, that is the mean of
+    `g . (y(w + sigma Z) - y(w - sigma Z)) Z / (2 sigma)` over `samples / 2` draws. Those further
+    solves run in backward only. Gradients reach the weights alone, and never a channel's gains.
 
     Args:
-        rank: the number of channel uses.
+        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
         sigma: the noise, in the units of the weights. It should be comparable to their spread.
-        samples: perturbed solves a network, an even number.
-        seed: with one, the noise has its own stream, whose position is in the `state_dict`.
-            Without, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
-        method, min_gain, effort: as for `admit`.
-        quick: above 16 users, whether to search by slots and local colouring alone, which is tens
-            of times quicker than `admit`. By default that is done on clustered networks, as
-            geometric ones are, where it gives up a fraction of a percent of the weight.
-        target_db, outage, boost, power_control: with a target, the layer takes a `Channel` for the
-            topology, and decides by `admit_at_sinr`, whose `method` it then takes. Gradients reach
-            the weights alone, and not the channel's gains.
+        samples: the perturbed solves for each network, an even number.
+        seed: with one, the noise has its own stream, whose position is in the `state_dict`. Without
+            one, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
+        method: on a topology, "auto", "coloring", "exhaustive" or "orthogonal". On a channel,
+            "auto" or "slots". "coloring" and "slots" give each user one whole channel use.
+        min_gain: on a topology, the least size of a user's decoder times its precoder, from 0 to 1.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        quick: False solves for each set of weights in full, by `admit` or `admit_at_sinr`. True
+            takes a search that is tens of times quicker, and gives up about 1% of the weight or
+            less. By default that is used on channels, and on clustered topologies of more than 16
+            users.
+        target_db: the SINR that a user needs, in dB; one number or `(..., K)`. With it, the layer
+            takes a `Channel` in place of a topology.
+        outage: the chance of missing the target that each user may have, between 0 and 1. A channel
+            with fading or samples needs it, and a fixed one refuses it.
+        boost: on a channel, pass False for a radio whose peak power is P. A symbol then has the
+            energy P, and not `rank * P`.
+        power_control: on a channel, pass False to have all admitted users at full power.
+
+    Example:
+        Two users exclude each other, and the heavier one wins. The gradient says that the second
+        needs more weight to be admitted:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> weights = torch.tensor([1.0, 0.8], requires_grad=True)
+        >>> decision = tim.AdmissionLayer(rank=1, samples=100, seed=0)(weights, torch.ones(2, 2))
+        >>> decision[1].backward()
+        >>> decision.tolist(), weights.grad.sign().tolist()
+        ([1.0, 0.0], [-1.0, 1.0])
     """
 
     draws: Tensor
@@ -112,9 +133,24 @@ class AdmissionLayer(torch.nn.Module):
     def forward(
         self, weights: Tensor, topology: Any, *, return_result: bool = False
     ) -> Tensor | tuple[Tensor, Any]:
-        """The decision, in the dtype of `weights`; with `return_result`, also the whole result.
+        """Decide whom to admit.
 
-        With a PyTorch Geometric `Batch`, weights and decision may have one entry a node.
+        Args:
+            weights: `(..., K)`, what each user is worth. Users whose weight is not positive are
+                left out. With a PyTorch Geometric `Batch`, there may be one weight for each node.
+            topology: a `Topology` or a mask `(..., K, K)`; or a `Channel`, if the layer has a
+                target.
+            return_result: whether to return the whole result too, with its vectors and its bound.
+
+        Returns:
+            Ones and zeros in the shape and dtype of the weights, or a pair of those and the result.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+            >>> tim.AdmissionLayer(rank=1, target_db=18)(torch.tensor([1.0, 2.0]), channel)
+            tensor([0., 1.])
         """
         if not isinstance(weights, Tensor):
             raise TypeError(f"weights must be a tensor, got {type(weights).__name__}")
@@ -164,4 +200,5 @@ class AdmissionLayer(torch.nn.Module):
         return derived_seed(self.seed, process_rank(), int(self.draws))
 
     def extra_repr(self) -> str:
+        """The settings, for printing."""
         return f"rank={self.rank}, sigma={self.sigma}, samples={self.samples}"

@@ -18,17 +18,34 @@ _KEPT_FRAMES = 64  # whose powers a search on a channel may start from
 
 @public
 class ProportionalFairScheduler(torch.nn.Module):
-    """Admit, frame after frame, whoever most raises the sum of log throughputs.
+    """Schedule frame after frame so that the sum of the users' log throughputs is largest.
 
-    Each `step()` is one frame of `rank` channel uses. A user that has been served in n frames
-    weighs `log((n + 1) / n)`, about the inverse of its throughput; one not yet served goes first.
-    With a `Channel`, a frame is one channel use from `maximize_rate`, and a user weighs the inverse
-    of its bits so far. Where the gains move, those are expected bits.
+    That is proportional fairness (Kelly, 1997), under which nobody starves. On a topology, a frame
+    is `rank` channel uses from `admit`. A user that was served in n frames weighs
+    `log((n + 1) / n)`, and one not yet served goes first. On a channel, a frame is one channel use
+    with the powers for the best weighted sum rate, and a user weighs the inverse of its bits so
+    far. That search starts from the powers of recent frames, which makes it several times quicker
+    than `maximize_rate`.
 
     Args:
-        topology, rank, method, effort: as for `admit`. A batch is scheduled side by side.
-        horizon: frames after which service is mostly forgotten. By default it never is.
-        gap_db, power_control: for a `Channel`, as for `maximize_rate`.
+        topology: a `Topology`, a mask `(..., K, K)` or a `Channel`. The networks of a batch are
+            scheduled side by side.
+        rank: the channel uses in a frame. On a channel it must be 1.
+        method: on a topology, "auto", "coloring", "exhaustive" or "orthogonal".
+        horizon: the frames after which past service is mostly forgotten. By default it never is.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        gap_db: on a channel, how far the modulation and code fall short of capacity, in dB.
+        power_control: on a channel, pass False to have each user either off or at full power.
+
+    Example:
+        Four users that all hear each other get a quarter of the time each:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> scheduler = tim.ProportionalFairScheduler(torch.ones(4, 4))
+        >>> frames = [scheduler.step() for _ in range(8)]
+        >>> scheduler.throughput.tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
 
     served: Tensor
@@ -102,11 +119,25 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     @property
     def throughput(self) -> Tensor:
-        """`(..., K)`: each user's mean DoF or bit/s/Hz so far, or over the horizon."""
+        """Each user's mean so far, `(..., K)`, in degrees of freedom or in bit/s/Hz."""
         return self.served / self.frames.clamp(min=1) / self.rank
 
     def step(self, topology: Any = None) -> Any:
-        """Schedule the next frame. Pass a `topology` of the same shape if it has changed."""
+        """Schedule the next frame.
+
+        Args:
+            topology: the network, if it has changed. It must be of the same kind and shape.
+
+        Returns:
+            An `Admission`, or on a channel an `Allocation`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> scheduler = tim.ProportionalFairScheduler(torch.ones(2, 2))
+            >>> int(scheduler.step().count), int(scheduler.step(torch.zeros(2, 2)).count)
+            (1, 2)
+        """
         problem = self._problem
         if topology is not None:
             topology = AS_KIND[problem.takes](topology)

@@ -84,6 +84,8 @@ def minimize(
     Example:
         The phases that add three paths up, and the gradient of the best amplitude:
 
+        >>> import torch
+        >>> import torch_tim as tim
         >>> paths = torch.tensor([1j, -2, 3 + 4j], requires_grad=True)
         >>> start = torch.ones(3, dtype=torch.complex64)
         >>> solution = tim.minimize(lambda x: -(paths @ x).abs(), start, tim.ComplexCircle())

@@ -9,7 +9,21 @@ from .._base.naming import public
 
 @public
 class Status(enum.IntEnum):
-    """The state of one problem of `RiemannianTrustRegion`. `message` says what to do about it."""
+    """Why a problem of `minimize` or `RiemannianTrustRegion` stopped, if it has.
+
+    - `RUNNING`: it has not stopped.
+    - `SMALL_GRADIENT`: it converged, with the gradient's norm within the tolerance.
+    - `AT_PRECISION`: it converged, with no more than rounding error left to gain.
+    - `STALLED`: the gradient promises a gain that no step delivers, as at a kink or under noise.
+    - `NOT_FINITE`: the loss or its gradient is not finite.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> solution = tim.minimize(lambda x: (x - 1).square().sum(), torch.zeros(2))
+        >>> tim.Status(int(solution.status)).name
+        'SMALL_GRADIENT'
+    """
 
     RUNNING = 0
     SMALL_GRADIENT = 1
@@ -19,6 +33,7 @@ class Status(enum.IntEnum):
 
     @property
     def message(self) -> str:
+        """What it means, and what to do about it."""
         return _MESSAGES[self]
 
 

@@ -26,26 +26,36 @@ _STATE_VERSION = 2
 
 @public
 class RiemannianTrustRegion(torch.optim.Optimizer):
-    """A second-order optimizer for geoopt manifold parameters and plain ones, real or complex.
+    """A second-order optimizer for parameters on geoopt manifolds and plain ones, real or complex.
 
-    `step(closure)` takes one iteration. A closure that returns a scalar poses one problem over all
-    parameters. One that returns shape `(B,)` poses B independent problems along the parameters'
-    first axis, each with its own radius, inner iterations and stop. The closure is called more
-    than once a step and must not draw new data. It need not call `backward()`, but may.
+    It is the trust region of Absil, Baker and Gallivan (2007), and needs no learning rate. A loss
+    that is a scalar poses one problem over all parameters. A loss of shape `(B,)` poses B
+    independent problems along the parameters' first axis, each with its own radius and its own
+    stop. For a whole solve in one call, which is quicker, see `minimize`.
 
     Args:
         params: parameters or groups. All groups form one problem, so their options must agree.
         tolerance: stop at this norm of the Riemannian gradient. The default is 1e-8 (1e-5 in
             float32), times the first gradient's norm where that is below 1.
-        max_radius: cap on the trust region, which starts at an eighth of it. By default the region
-            starts at `sqrt(n) / 8` for n numbers a problem, and may grow without limit.
-        max_inner_iterations: cap on Hessian products a step. The default is n, which the checks
-            before a stop may always use.
-        fused: whether steps run in compiled kernels, where the closure returns the value of a loss
-            that has them. None takes them where it can, and True raises where it cannot.
+        max_radius: a cap on the trust region, which starts at an eighth of it. By default the
+            region starts at `sqrt(n) / 8` for a problem of n numbers, and may grow without limit.
+        max_inner_iterations: a cap on the Hessian products in a step. The default is n, which the
+            checks before a stop may always use.
+        fused: whether steps run in compiled kernels, where the loss is `AdmissionObjective` or
+            `LRMCLoss`. None takes them where it can, and True raises where it cannot.
         preconditioner: `preconditioner(point, vector)`, a symmetric positive definite map of
             tangent vectors that is near the inverse Hessian. With several trainable parameters it
             takes and returns lists. The trust region is then measured in its norm.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> x = torch.nn.Parameter(torch.zeros(2, dtype=torch.float64))
+        >>> optimizer = tim.RiemannianTrustRegion([x])
+        >>> while optimizer.status == tim.Status.RUNNING:
+        ...     loss = optimizer.step(lambda: (1 - x[0]) ** 2 + 100 * (x[1] - x[0] ** 2) ** 2)
+        >>> x.round(decimals=4).tolist()
+        [1.0, 1.0]
     """
 
     fused: bool | None = None
@@ -81,6 +91,18 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
                 saved |= {"first_loss": saved["loss"], "audit": audit, "version": _STATE_VERSION}
 
     def add_param_group(self, param_group: dict[str, Any]) -> None:
+        """Add parameters to the problem.
+
+        Args:
+            param_group: a dictionary with the tensors under "params". Any options in it must agree
+                with those of the other groups.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> optimizer = tim.RiemannianTrustRegion([torch.nn.Parameter(torch.ones(3))])
+            >>> optimizer.add_param_group({"params": [torch.nn.Parameter(torch.ones(2))]})
+        """
         super().add_param_group(param_group)
         try:
             self._options()
@@ -129,13 +151,40 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
         return self._progress.get("gradient_norm", torch.tensor(math.inf)).clone()
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """Resume from a stored state.
+
+        Args:
+            state_dict: what `state_dict()` gave, in this release or any earlier one.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> optimizer = tim.RiemannianTrustRegion([torch.nn.Parameter(torch.ones(3))])
+            >>> optimizer.load_state_dict(optimizer.state_dict())
+        """
         for state in state_dict["state"].values():
             if state and state.get("version") not in (1, _STATE_VERSION):
                 raise ValueError(f"cannot read optimizer state of version {state.get('version')}")
         super().load_state_dict(state_dict)
 
     def step(self, closure: Callable[[], Any] | None = None) -> Tensor:  # type: ignore[override]
-        """Take one iteration, and return the loss at the point where it began."""
+        """Take one iteration of every problem that has not stopped.
+
+        Args:
+            closure: returns the loss, as a scalar or with one value for each problem. It is needed,
+                may be called more than once, and must not draw new data. It need not call
+                `backward()`, but may.
+
+        Returns:
+            The loss at the point where the step began.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> x = torch.nn.Parameter(torch.ones(3))
+            >>> float(tim.RiemannianTrustRegion([x]).step(lambda: x.square().sum()))
+            3.0
+        """
         if closure is None:
             raise TypeError("RiemannianTrustRegion.step needs a closure that returns the loss")
         trainable = [parameter for parameter in self._parameters if parameter.requires_grad]

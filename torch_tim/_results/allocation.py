@@ -24,25 +24,53 @@ _ROUNDING = 1e-12  # a weight within this share of its bound meets it
 
 @public
 class Allocation(Scheme):
-    """Who transmits on a channel, with which vectors and power. Leading axes are batch axes.
+    """What `admit_at_sinr`, `maximize_rate` and `maximize_min_sinr` return: who sends, and how.
+
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users.
 
     Attributes:
-        admitted: `(..., K)`, who transmits.
-        precoders, decoders: `(..., K, rank)`, unit rows for admitted users and zero for the rest.
-        power: `(..., K)`, the share of full power. With `boost`, full power is `rank * P` a symbol.
+        admitted: `(..., K)`, true for the users that are served.
+        power: `(..., K)`, each user's share of full power, from 0 to 1.
+        precoders: `(..., K, rank)`, what each transmitter multiplies its symbol by in each channel
+            use. Rows have length 1, or 0 for a user that is not served.
+        decoders: `(..., K, rank)`, how each receiver combines the channel uses; rows likewise.
         signals: `(..., K, rank)`, the precoders times their amplitudes, as `Channel.sinr` and
             `SumRateLoss` take them.
-        sinr: `(..., K)`, linear and counting every gain. Where gains move, it is that of the means.
-        rate: `(..., K)`, `log2(1 + sinr / gap) / rank`, or its expectation where gains move.
+        sinr: `(..., K)`, linear, counting every gain. Where gains move, it is that of their means.
+        rate: `(..., K)` in bit/s/Hz, `log2(1 + sinr / gap) / rank`. Where gains move, it is the
+            expected rate.
         reliability: `(..., K)`, each user's chance of meeting its target; None without a target.
-        count, weight, sum_rate: of the admitted users. `sum_rate` is not weighted.
-        objective: what was maximized: the weight, the weighted sum rate, or the least SINR.
-        upper_bound: proved, on the weight that `method` could admit; None without a target.
-        optimal: it is verified, and its weight meets that bound.
         unreachable: `(..., K)`, who would miss its target too often even alone at full power.
-        verified: powers are in range, no pair in conflict shares a channel use, and each admitted
-            user meets its target, with a chance of `1 - outage` where gains move. Each rate is at
-            least its `min_rate`, if there is one.
+        count: the number of users that are served.
+        weight: their total weight.
+        sum_rate: the sum of their rates, not weighted.
+        objective: what was maximized, which is the weight, the weighted sum rate or the least SINR.
+        upper_bound: proved, on the weight that `method` could admit; None without a target.
+        verified: powers are in range, and no pair in conflict shares a channel use. Each admitted
+            user meets any target, with a chance of `1 - outage` where gains move. Each rate meets
+            any floor.
+        optimal: it is verified, and its weight meets the bound.
+        channel: a copy of the `Channel`.
+        gains: that channel's linear gains, `(..., K, K)`.
+        snr_db: its full power over the noise, in dB.
+        topology: who is in conflict with whom. For who disturbs whom, see `Channel.topology`.
+        labels: the users' names.
+        rank: the number of channel uses.
+        weights: `(..., K)` as given, or None.
+        method: the method that was asked for, or "max-rate" or "max-min".
+        target_db: `(..., K)`, the SINR targets in dB, or None.
+        outage: the chance of a miss that was allowed, or None.
+        boost: whether full power is `rank * P` for each symbol, and not P.
+        gap_db: the gap to capacity that `rate` allows for, in dB.
+        min_rate: `(..., K)`, the floors under the rates, or None.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> result = tim.admit_at_sinr(channel, rank=1, target_db=10)
+        >>> result.power.round(decimals=2).tolist(), result.sinr.round().tolist()
+        ([0.11, 0.11], [10.0, 10.0])
     """
 
     _network_name = "channel"
@@ -99,6 +127,7 @@ class Allocation(Scheme):
 
     @property
     def optimal(self) -> Tensor:
+        """Whether it is verified, and its weight meets the bound."""
         if self.upper_bound is None:
             return torch.zeros_like(self.verified)
         return self.verified & (self.weight >= self.upper_bound)
@@ -152,28 +181,34 @@ class Allocation(Scheme):
 
     @property
     def gains(self) -> Tensor:
+        """The channel's linear gains, `(..., K, K)`."""
         return self.channel.gains
 
     @property
     def snr_db(self) -> Tensor:
+        """The channel's full power over the noise, in dB."""
         return self.channel.snr_db
 
     @property
     def signals(self) -> Tensor:
+        """The precoders times their amplitudes, `(..., K, rank)`."""
         return self.precoders * (self.power * self._energy / self.rank).sqrt().unsqueeze(-1)
 
     @property
     def weight(self) -> Tensor:
+        """The total weight of the admitted users."""
         if self.weights is None:
             return self.count
         return torch.where(self.admitted, self.weights, 0).sum(-1)
 
     @property
     def sum_rate(self) -> Tensor:
+        """The sum of the rates in bit/s/Hz, not weighted."""
         return self.rate.sum(-1)
 
     @property
     def objective(self) -> Tensor:
+        """The weight, the weighted sum rate or the least SINR, whichever was maximized."""
         if self.target_db is not None:
             return self.weight
         if self.method == MAX_MIN:
@@ -185,6 +220,7 @@ class Allocation(Scheme):
 
     @property
     def unreachable(self) -> Tensor:
+        """Who would miss its target too often even alone at full power, `(..., K)`."""
         if self.target_db is None:
             return self.channel.present & (self.gains.diagonal(0, -2, -1) <= 0)
         return self._tensor(
@@ -210,7 +246,18 @@ class Allocation(Scheme):
             self._set_bound(None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        """Write the result to a file. If that fails, an older file stays whole.
+
+        Args:
+            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
+                `.json` and `.mat` are for other programs.
+
+        Example:
+            >>> import tempfile, torch
+            >>> import torch_tim as tim
+            >>> result = tim.maximize_rate(tim.Channel(torch.ones(2, 2), snr_db=20))
+            >>> result.save(f"{tempfile.mkdtemp()}/powers.csv")
+        """
         save(self, path)
 
     def __repr__(self) -> str:

@@ -39,18 +39,35 @@ def _check_slots(
 
 @public
 class Frame(Scheme):
-    """Slots that give each user its demand at its target. Leading axes are batch axes.
+    """What `shortest_frame` returns: a timetable that gives each user its slots.
+
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users.
 
     Attributes:
-        power: `(..., slots, K)`, the share of P in each slot. A batch is padded with silent slots.
-        length: the slots in which somebody sends.
-        lower_bound: proved, on the length of any frame of slots.
-        unreachable: `(..., K)`, who would miss its target even alone. These get no slot.
+        power: `(..., slots, K)`, each user's share of full power in each slot, and 0 where it is
+            silent. A batch is padded with silent slots.
+        length: the number of slots in which somebody sends.
+        lower_bound: proved. No timetable that meets the demands is shorter.
         admitted: `(..., K)`, who has a slot.
+        count: how many users have one.
+        unreachable: `(..., K)`, who would miss its target even alone. These get no slot.
         reliability: `(..., K)`, each user's chance of meeting its target in its worst slot.
-        verified: each user that is not unreachable has its `demands` of slots, and meets its target
-            in each, with a chance of `1 - outage` where gains move. No pair in conflict shares one.
-        optimal: it is verified, and meets the bound.
+        verified: each user that is not unreachable has its demand of slots, and meets its target in
+            each, with a chance of `1 - outage` where gains move. No pair in conflict shares a slot.
+        optimal: it is verified, and `length` meets the bound.
+        channel: a copy of the `Channel`.
+        labels: the users' names.
+        demands: `(..., K)`, the slots that each user needs.
+        target_db: `(..., K)`, the SINR targets in dB.
+        outage: the chance of a miss that was allowed, or None.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> frame = tim.shortest_frame(tim.Channel(torch.ones(3, 3), snr_db=20), target_db=10)
+        >>> (frame.power > 0).sum(-1).tolist()  # one sender in each slot
+        [1, 1, 1]
     """
 
     _network_name = "channel"
@@ -80,6 +97,7 @@ class Frame(Scheme):
 
     @property
     def optimal(self) -> Tensor:
+        """Whether it is verified, and its length meets the bound."""
         return self.verified & (self.length <= self.lower_bound)
 
     @property
@@ -98,7 +116,18 @@ class Frame(Scheme):
         return conflict_graph(self.channel)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        """Write the result to a file. If that fails, an older file stays whole.
+
+        Args:
+            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
+                `.json` and `.mat` are for other programs.
+
+        Example:
+            >>> import tempfile, torch
+            >>> import torch_tim as tim
+            >>> frame = tim.shortest_frame(tim.Channel(torch.ones(2, 2), snr_db=20), target_db=10)
+            >>> frame.save(f"{tempfile.mkdtemp()}/timetable.csv")
+        """
         save(self, path, WRITERS)
 
     def __repr__(self) -> str:

@@ -21,17 +21,50 @@ def _rows(name: str, values: Any, rows: int, scheme: Result) -> Tensor:
 
 @public
 def index_encode(scheme: Result, messages: Any) -> Tensor:
-    """Combine `(..., K, length)` real messages into a broadcast of shape `(..., rank, length)`."""
+    """Combine all users' messages into one broadcast, using a scheme as an index code.
+
+    In index coding, each receiver already knows the messages of the transmitters that it does not
+    hear. Jafar (IEEE Trans. Inf. Theory 60(1), 2014) shows that the two problems have the same
+    linear solutions.
+
+    Args:
+        scheme: an `Admission` or a `MinRank`.
+        messages: `(..., K, length)` real numbers, a row for each user.
+
+    Returns:
+        The broadcast, `(..., rank, length)`.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+        >>> tim.index_encode(tim.min_rank(ring), torch.randn(3, 100)).shape
+        torch.Size([2, 100])
+    """
     check_result(scheme)
     return scheme.precoders.mT @ _rows("messages", messages, scheme.topology.users, scheme)
 
 
 @public
 def index_decode(scheme: Result, broadcast: Any, receiver: int, known: Any) -> Tensor:
-    """Recover one receiver's message, of shape `(..., length)`.
+    """Recover one receiver's message from the broadcast of `index_encode`.
 
-    `known` `(..., K, length)` is its side information. Its own row, and the rows of the
-    transmitters that it hears, are not read.
+    Args:
+        scheme: the `Admission` or `MinRank` that made the broadcast.
+        broadcast: `(..., rank, length)`.
+        receiver: the number of an admitted user, from 0.
+        known: `(..., K, length)`, the messages that it already has. Its own row, and the rows of
+            the transmitters that it hears, are not read.
+
+    Returns:
+        Its message, `(..., length)`.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> code = tim.min_rank([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+        >>> broadcast = tim.index_encode(code, [[5.0], [6.0], [7.0]])
+        >>> tim.index_decode(code, broadcast, 0, known=[[0.0], [6.0], [0.0]]).round().tolist()
+        [5.0]
     """
     check_result(scheme)
     topology = scheme.topology

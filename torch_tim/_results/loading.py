@@ -120,7 +120,22 @@ def _streams(archive: Archive) -> StreamAdmission | SymmetricDof:
 
 @public
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """Open a result that was saved as `.npz`. Its vectors are verified anew; a bound is not."""
+    """Open a result that was saved as `.npz`. Its scheme is verified anew, but its bound is not.
+
+    Args:
+        path: the file, from this release or any earlier one.
+
+    Returns:
+        A result of the class that was saved.
+
+    Example:
+        >>> import pathlib, tempfile, torch
+        >>> import torch_tim as tim
+        >>> folder = pathlib.Path(tempfile.mkdtemp())
+        >>> tim.admit(torch.ones(3, 3), rank=2).save(folder / "scheme.npz")
+        >>> int(tim.load_result(folder / "scheme.npz").count)
+        2
+    """
     data = Path(path).read_bytes()
     if not data.startswith(b"PK"):
         raise ValueError(

@@ -20,13 +20,28 @@ def _channel_uses(result: Scheme) -> Tensor:
 
 @public
 def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
-    """`(..., K)`: each user's SINR after its decoder, and 0 for those not admitted.
+    """Find each user's SINR after its decoder, on real gains.
 
-    `gains` `(..., K, K)` are linear power gains, receiver by transmitter. All of them count, also
-    those too weak to be links. Every admitted transmitter has average power P a channel use, so
-    `rank * P` a symbol, and noise has power 1; `snr_db` is P in dB, one number or one a network.
-    An `Allocation` sends at its own share of that, and without `boost` at P a symbol. For a channel
-    with `power_db` or `noise_db`, use `channel.sinr(result)`.
+    All gains count, also those too weak to be links of the topology. An admitted transmitter has
+    the average power P, so `rank * P` for each symbol. An `Allocation` sends its own share of that,
+    and without `boost` its share of P. For a channel with `power_db` or `noise_db`, use
+    `Channel.sinr`.
+
+    Args:
+        result: an `Admission`, a `MinRank` or an `Allocation`.
+        gains: `(..., K, K)` linear power gains, receiver by transmitter.
+        snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
+            one for each network.
+
+    Returns:
+        Linear ratios, `(..., K)`, with 0 for a user that is not admitted.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> result = tim.admit(torch.ones(2, 2), rank=2)
+        >>> tim.sinr(result, torch.ones(2, 2), snr_db=10).tolist()
+        [20.0, 20.0]
     """
     check_scheme(result)
     users, device = network_of(result).users, result.precoders.device
@@ -52,10 +67,27 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
 
 @public
 def rates(result: Scheme, gains: Any, snr_db: Any, *, gap_db: float = 0.0) -> Tensor:
-    """`(..., K)` bit/s/Hz: `log2(1 + sinr / gap) / rank`. It is differentiable in `gains`.
+    """Find each user's rate on real gains, which is `log2(1 + sinr / gap) / rank`.
 
-    The gap is `gap_db`, and not the one that the result was made with. For that, pass
-    `gap_db=result.gap_db`.
+    All gains count, also those too weak to be links. The rates are differentiable in the gains.
+
+    Args:
+        result: an `Admission`, a `MinRank` or an `Allocation`.
+        gains: `(..., K, K)` linear power gains, receiver by transmitter.
+        snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
+            one for each network.
+        gap_db: how far the modulation and code fall short of capacity, in dB. The result's own gap
+            counts only if you pass it here.
+
+    Returns:
+        The rates in bit/s/Hz, `(..., K)`.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> result = tim.admit(torch.ones(2, 2), rank=2)
+        >>> tim.rates(result, 7.5 * torch.ones(2, 2), snr_db=0).tolist()
+        [2.0, 2.0]
     """
     gap = 10 ** (arguments.decibels("gap_db", gap_db) / 10)
     return torch.log1p(sinr(result, gains, snr_db) / gap) / math.log(2) / _channel_uses(result)

@@ -39,17 +39,32 @@ def _check_same_users(own: Network, other: Network) -> None:
 
 @public
 def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
-    """`(..., K)`: each user's chance of meeting its target on this channel, and 0 if not admitted.
+    """Find each user's chance of meeting its target if a result is used on another channel.
 
     The result keeps its precoders, decoders and shares of full power. The chance is exact under
-    Rayleigh fading, a share of the samples where there are those, and 0 or 1 on fixed gains.
+    Rayleigh fading (Kandukuri and Boyd, 2002), a share of the samples where there are those, and 0
+    or 1 on fixed gains.
 
     Args:
         result: an `Allocation`; a `Frame`, in which each user's worst slot counts; or an
             `Admission` or a `MinRank`, which send at full power.
         channel: any `Channel` of the same users. If both have the same labels, those say who is
             who, and the answer is in the result's order. Batch axes broadcast.
-        target_db: one number or `(..., K)`. By default it is the result's own.
+        target_db: the SINR that a user needs, in dB; one number or `(..., K)`. By default it is the
+            result's own.
+
+    Returns:
+        The chances, `(..., K)`, with 0 for a user that is not admitted.
+
+    Example:
+        Powers that just meet a target on the mean gains mostly miss it under fading:
+
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> result = tim.admit_at_sinr(channel, rank=1, target_db=10)
+        >>> fading = tim.Channel(channel.gains, snr_db=20, fading="rayleigh")
+        >>> tim.reliability(result, fading).round(decimals=2).tolist()
+        [0.37, 0.37]
     """
     check_scheme(result, needs_vectors=False)
     channel, own = as_channel(channel), network_of(result)

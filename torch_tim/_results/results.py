@@ -46,23 +46,54 @@ class Result(Scheme):
         return self.topology
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write atomically. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        """Write the result to a file. If that fails, an older file stays whole.
+
+        Args:
+            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
+                `.json` and `.mat` are for other programs.
+
+        Example:
+            >>> import tempfile, torch
+            >>> import torch_tim as tim
+            >>> tim.admit(torch.ones(3, 3), rank=2).save(f"{tempfile.mkdtemp()}/scheme.csv")
+        """
         save(self, path)
 
 
 @public
 class Admission(Result):
-    """Who is admitted, and with which vectors. Leading axes are the topology's batch axes.
+    """What `admit` returns: who is served, and with which precoders and decoders.
+
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users.
 
     Attributes:
-        admitted: `(..., K)`, who is served.
-        precoders, decoders: `(..., K, rank)`, unit rows for admitted users and zero for the rest.
-        count, weight: the number and the total weight of the admitted users.
-        gain: `(..., K)`, `|X[i, i]|`; 1 means that no SNR is lost to alignment.
-        leakage: the largest `|X[i, j]|` on a link between admitted users.
-        upper_bound: no scalar linear scheme, over any field, admits more users or more weight.
+        admitted: `(..., K)`, true for the users that are served.
+        precoders: `(..., K, rank)`, what each transmitter multiplies its symbol by in each channel
+            use. Rows have length 1, or 0 for a user that is not served.
+        decoders: `(..., K, rank)`, how each receiver combines the channel uses; rows likewise.
+        count: the number of users that are served.
+        weight: their total weight.
+        dof: their total degrees of freedom, which is `count / rank`.
+        gain: `(..., K)`, the size of each user's decoder times its precoder. At 1, no SNR is lost
+            to alignment.
+        worst_gain: the least gain of a served user.
+        leakage: the largest size of a decoder times a precoder that it should cancel.
+        upper_bound: proved. No scalar linear scheme, over any field, admits more weight.
         verified: the vectors pass `verify`, and the weight is within the bound.
-        optimal: verified, and the weight meets the bound.
+        optimal: it is verified, and the weight meets the bound.
+        topology: the network.
+        labels: the users' names.
+        rank: the number of channel uses.
+        weights: `(..., K)` as given, or None.
+        method: the method that was asked for.
+        min_gain: the least gain that was allowed.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> results = tim.admit(tim.Topology.random(8, 45, batch=10, seed=0), rank=3)
+        >>> results[0].precoders.shape, bool(results.optimal.all())
+        (torch.Size([8, 3]), True)
     """
 
     _written = Fields(
@@ -106,7 +137,17 @@ class Admission(Result):
         return self.count.double() / self.rank
 
     def to_pyg(self) -> Any:
-        """PyTorch Geometric's `Data`, or a flat `Batch`, with the vectors as node attributes."""
+        """Convert to PyTorch Geometric, with `admitted` and the vectors as attributes of the nodes.
+
+        Returns:
+            A `Data`, or for a batch a flat `Batch`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.admit(torch.ones(3, 3), rank=2).to_pyg().precoders.shape
+            torch.Size([3, 2])
+        """
         if self.topology.batch_shape:
             indices = np.ndindex(*self.topology.batch_shape)
             members = [self[index].to_pyg() for index in indices]
@@ -122,7 +163,21 @@ class Admission(Result):
 
     @classmethod
     def from_pyg(cls, data: Any) -> "Admission":
-        """The inverse of `to_pyg`. The vectors are verified anew."""
+        """Make a result from PyTorch Geometric data. Its vectors are verified anew.
+
+        Args:
+            data: a `Data` that `Admission.to_pyg` made, or a `Batch` of them.
+
+        Returns:
+            The `Admission`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> data = tim.admit(torch.ones(3, 3), rank=2).to_pyg()
+            >>> bool(tim.Admission.from_pyg(data).verified)
+            True
+        """
         missing = {"precoders", "decoders", "upper_bound", "min_gain", "method"} - set(data.keys())
         if missing:
             raise ValueError(f"this is no admission result: it lacks {', '.join(sorted(missing))}")
@@ -148,13 +203,35 @@ class Admission(Result):
 
 @public
 class MinRank(Result):
-    """A scheme that serves everyone. Vectors are padded with zeros to the batch's largest rank.
+    """What `min_rank` returns: a scheme that serves everyone.
+
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users. In a batch, vectors are padded with zeros to the largest rank.
 
     Attributes:
-        rank: the channel uses that it takes.
-        lower_bound: no scalar linear scheme, over any field, takes fewer.
+        rank: the channel uses that each network takes.
+        lower_bound: proved. No scalar linear scheme, over any field, takes fewer.
         verified: the vectors pass `verify`, serve everyone, and fit in `rank` columns.
-        optimal: verified, and `rank` meets the bound.
+        optimal: it is verified, and `rank` meets the bound.
+        admitted: `(..., K)`, true for every user, and false for padding.
+        precoders: `(..., K, rank)`, what each transmitter multiplies its symbol by in each channel
+            use. Rows have length 1, or 0 for a user that is not served.
+        decoders: `(..., K, rank)`, how each receiver combines the channel uses; rows likewise.
+        count: the number of users that are served.
+        gain: `(..., K)`, the size of each user's decoder times its precoder. At 1, no SNR is lost
+            to alignment.
+        worst_gain: the least gain of a served user.
+        leakage: the largest size of a decoder times a precoder that it should cancel.
+        topology: the network.
+        labels: the users' names.
+        min_gain: the least gain that was allowed.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> result = tim.min_rank(torch.ones(3, 3))
+        >>> int(result.rank), int(result.lower_bound)
+        (3, 3)
     """
 
     _written = Fields(("rank", "lower_bound", *_TESTS), ("gain",), (*_STORED, "lower_bound"))

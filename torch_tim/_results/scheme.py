@@ -36,10 +36,12 @@ class Scheme:
 
     @property
     def labels(self) -> list[Any]:
+        """The users' names."""
         return network_of(self).labels
 
     @property
     def count(self) -> Tensor:
+        """The number of users that are served, in each network."""
         return self.admitted.sum(-1)
 
     @property
@@ -68,6 +70,21 @@ class Scheme:
         return other
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        """Move the result to a device.
+
+        Args:
+            device: where the tensors go, such as "cpu" or "cuda".
+            non_blocking: whether a copy may go on in the background.
+
+        Returns:
+            The result on that device.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.admit(torch.ones(3, 3), rank=2).to("cpu").admitted.device
+            device(type='cpu')
+        """
         network = network_of(self).to(device, non_blocking)
         return self._map(network, lambda field: field.to(device, non_blocking=non_blocking))
 

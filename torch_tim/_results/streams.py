@@ -90,26 +90,58 @@ class StreamResult(Scheme):
         raise TypeError("a Channel has one antenna and one stream a user, and this result has more")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write to `path`. `.npz` opens with `load_result`; `.mat`, `.csv` and `.json` export."""
+        """Write the result to a file. If that fails, an older file stays whole.
+
+        Args:
+            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
+                `.json` and `.mat` are for other programs.
+
+        Example:
+            >>> import tempfile, torch
+            >>> import torch_tim as tim
+            >>> result = tim.admit_streams(torch.ones(2, 2), rank=4, streams=2)
+            >>> result.save(f"{tempfile.mkdtemp()}/streams.csv")
+        """
         save(self, path, WRITERS)
 
 
 @public
 class StreamAdmission(StreamResult):
-    """Who gets all of its streams, and how. Leading axes are batch axes, and D is the most streams.
+    """What `admit_streams` returns: who gets all of its streams, and how.
+
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users. D is the most streams that a user has.
 
     Attributes:
-        admitted: `(..., K)`, who is served.
-        precoders, decoders: `(..., K, D, rank)`, unit rows for served streams, and else zero.
-        senders: `(..., K, D)`, each stream's transmitter, or -1.
-        nulled: `(..., K, D, N - 1)`, the transmitters that a stream cancels in space, or -1.
-        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
-        leakage: the most of another stream that passes a decoder.
-        count, weight: the number and the total weight of the admitted users.
-        upper_bound: no scheme of the model, over any field, admits more weight.
+        admitted: `(..., K)`, true for the users that are served.
+        count: the number of users that are served.
+        weight: their total weight.
+        upper_bound: proved. No scheme of the model, over any field, admits more weight.
         verified: the scheme keeps to the model, and cancels all interference.
-        optimal: it is verified, and meets the bound.
-        topology, rank, streams, weights, holds, antennas, min_gain: as given.
+        optimal: it is verified, and the weight meets the bound.
+        precoders: `(..., K, D, rank)`, a row of length 1 for each served stream, and else of zeros.
+        decoders: `(..., K, D, rank)`, how a receiver combines the channel uses for each stream.
+        senders: `(..., K, D)`, each stream's transmitter, or -1.
+        nulled: `(..., K, D, N - 1)`, the transmitters that a receiver with N antennas cancels in
+            space for each stream, or -1.
+        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
+        worst_gain: the least gain of a served stream.
+        leakage: the most of another stream that passes a decoder.
+        topology: the network.
+        labels: the users' names.
+        holds: `(..., K, K)`, which transmitters have each message; None without sharing.
+        antennas: `(..., K)`, those of each receiver.
+        min_gain: the least gain that was allowed.
+        rank: the number of channel uses.
+        streams: `(..., K)`, what each user needs.
+        weights: `(..., K)` as given, or None.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> result = tim.admit_streams(torch.ones(2, 2), rank=3, streams=[2, 1])
+        >>> result.senders.tolist()
+        [[0, 0], [1, -1]]
     """
 
     _written = Fields(
@@ -145,23 +177,41 @@ class StreamAdmission(StreamResult):
 
 @public
 class SymmetricDof(StreamResult):
-    """A scheme that gives everyone `streams` in `rank` channel uses. Leading axes are batch axes.
+    """What `symmetric_dof` returns: a scheme that gives everyone the same number of streams.
 
-    A batch is padded with zeros to its most streams, D, and to its largest rank.
+    It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
+    users. A batch is padded with zeros to its most streams, D, and to its largest rank.
 
     Attributes:
-        streams, rank: what each user gets, and the channel uses that it takes.
-        dof: their ratio, the degrees of freedom of each user.
-        precoders, decoders: `(..., K, D, rank)`, unit rows for served streams, and else zero.
-        senders: `(..., K, D)`, each stream's transmitter, or -1.
-        nulled: `(..., K, D, N - 1)`, the transmitters that a stream cancels in space, or -1.
-        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
-        leakage: the most of another stream that passes a decoder.
-        admitted, count, weight: who is served, which is everyone. Both others are their number.
-        upper_bound: no scheme of the model has a higher `dof`, with any number of streams.
+        streams: how many each user gets.
+        rank: the channel uses that this takes.
+        dof: `streams / rank`, the degrees of freedom of each user.
+        upper_bound: proved. No scheme of the model has a higher `dof`, with any number of streams.
         verified: the scheme keeps to the model, serves everyone, and cancels all interference.
-        optimal: it is verified, and meets the bound.
-        topology, holds, antennas, min_gain: as given.
+        optimal: it is verified, and `dof` meets the bound.
+        admitted: `(..., K)`, true for every user, and false for padding.
+        count: the number of users.
+        weight: the same number.
+        precoders: `(..., K, D, rank)`, a row of length 1 for each served stream, and else of zeros.
+        decoders: `(..., K, D, rank)`, how a receiver combines the channel uses for each stream.
+        senders: `(..., K, D)`, each stream's transmitter, or -1.
+        nulled: `(..., K, D, N - 1)`, the transmitters that a receiver with N antennas cancels in
+            space for each stream, or -1.
+        gain: `(..., K, D)`, the size of each stream's decoder times its precoder.
+        worst_gain: the least gain of a served stream.
+        leakage: the most of another stream that passes a decoder.
+        topology: the network.
+        labels: the users' names.
+        holds: `(..., K, K)`, which transmitters have each message; None without sharing.
+        antennas: `(..., K)`, those of each receiver.
+        min_gain: the least gain that was allowed.
+
+    Example:
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> result = tim.symmetric_dof(torch.ones(4, 4))
+        >>> float(result.dof), float(result.upper_bound)
+        (0.25, 0.25)
     """
 
     _written = Fields(

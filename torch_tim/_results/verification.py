@@ -26,10 +26,31 @@ class Verification(NamedTuple):
 
 @public
 def verify(topology: Any, precoders: Any, decoders: Any, min_gain: float = 0.01) -> Verification:
-    """Test `(..., K, rank)` vectors, whose rows are unit for admitted users and zero otherwise.
+    """Test whether precoders and decoders cancel all interference, whoever made them.
 
-    They pass if every admitted gain is at least `min_gain`, and no link between admitted users
-    leaks more than 1e-10.
+    A user counts as admitted if its rows are not zero. The test passes if those rows have length 1,
+    every admitted user has its gain, and no link between admitted users leaks more than 1e-10.
+
+    Args:
+        topology: who hears whom, as a `Topology` or a mask `(..., K, K)` that is true at `[i, j]`
+            if receiver i hears transmitter j. Leading axes are batch axes.
+        precoders: `(..., K, rank)`, a row for each transmitter.
+        decoders: `(..., K, rank)`, a row for each receiver.
+        min_gain: the least size of a user's decoder times its precoder, from 0 to 1. A gain g costs
+            `-20 log10(g)` dB of SNR.
+
+    Returns:
+        A named tuple of `verified` and the largest `leakage`, with one value for each network, and
+        of `admitted` and `gain`, which are `(..., K)`.
+
+    Example:
+        Two users that hear each other need different slots:
+
+        >>> import torch
+        >>> import torch_tim as tim
+        >>> apart, together = torch.eye(2), torch.tensor([[1.0, 0.0], [1.0, 0.0]])
+        >>> [bool(tim.verify(torch.ones(2, 2), x, x).verified) for x in (apart, together)]
+        [True, False]
     """
     topology, min_gain = as_topology(topology), arguments.positive("min_gain", min_gain)
     pair = as_tensor("decoders", decoders), as_tensor("precoders", precoders)

@@ -39,21 +39,47 @@ def admit(
 ) -> Admission:
     """Admit as many users, or as much weight, as fit in `rank` channel uses without interference.
 
+    Each admitted user gets a precoder and a decoder, and each decoder cancels every other admitted
+    transmitter that its receiver hears. The problem is that of Shi and Mishra (arXiv 1607.07252).
+
     Args:
-        topology: a `Topology`, or anything that it takes. Leading axes are batch axes.
-        rank: the number of channel uses.
-        method: "auto", "coloring", "paper", "exhaustive" or "orthogonal".
-        weights: `(..., K)`. Users whose weight is not positive are left out. Not for "paper".
-        min_gain: the least `|X[i, i]|` that an admitted user may have.
-        effort: scales the fixed amount of work. The same seed then gives the same answer.
-        time_limit: seconds a network. "auto" and "coloring" search until then, or until a proof;
-            "paper" and "exhaustive" stop then with what they have.
-        check: for "paper" and "exhaustive": "exact" (default), or the paper's own "residual"
-            test, which accepts impossible sets.
-        backend: for "paper" and "exhaustive": "numba" (default on the CPU) or "torch".
-        lam, rho, eps: for "paper", as in `AdmissionObjective`.
-        scores: for "paper": `(..., K)` priorities, highest first, in place of stage one.
-        progress: draw a bar on standard error.
+        topology: who hears whom, as a `Topology` or a mask `(..., K, K)` that is true at `[i, j]`
+            if receiver i hears transmitter j. Leading axes are batch axes.
+        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
+        method: "auto" is the strongest search. "coloring" gives each user one whole channel use.
+            "paper" is Shi and Mishra's Algorithm 1. "exhaustive", which tries all sets of up to 16
+            users, and "orthogonal", which serves one user in each channel use, are their baselines.
+        weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
+            positive are left out. "paper" takes none.
+        min_gain: the least size of a user's decoder times its precoder, from 0 to 1. A gain g costs
+            `-20 log10(g)` dB of SNR.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        time_limit: seconds for each network. "auto" and "coloring" search until then, or until a
+            proof. "paper" and "exhaustive" stop then with what they have.
+        seed: without a time limit, the same seed gives the same answer.
+        check: how "paper" and "exhaustive" test a set of users. The default is "exact". The paper's
+            own test is "residual", which accepts some sets that cannot be served.
+        backend: what runs "paper" and "exhaustive", "numba" (the default on the CPU) or "torch".
+        lam: for "paper", the weight of the quadratic term that keeps gains finite; 0.5 by default.
+        rho: for "paper", the weight of the gains against the interference; 0.01 by default.
+        eps: for "paper", how much the absolute value of a gain is smoothed; 0.01 by default.
+        scores: for "paper", `(..., K)` priorities, highest first, in place of its first stage.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        An `Admission`, which says whether it is `verified` and has a proved `upper_bound`.
+
+    Example:
+        In a ring of three, each receiver hears one other transmitter. Two time slots serve two of
+        them, and alignment serves all three:
+
+        >>> import torch_tim as tim
+        >>> ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+        >>> int(tim.admit(ring, rank=2, method="coloring").count)
+        2
+        >>> result = tim.admit(ring, rank=2)
+        >>> result.admitted.tolist(), bool(result.optimal)
+        ([True, True, True], True)
     """
     method, rank = arguments.one_of("method", method, METHODS), arguments.integer("rank", rank, 1)
     keywords = {"weights": weights, "check": check, "backend": backend, "scores": scores}

@@ -38,22 +38,37 @@ def shortest_frame(
     seed: int = 0,
     progress: bool = False,
 ) -> Frame:
-    """Serve every user at its SINR target in as few slots as possible, with a proved lower bound.
+    """Serve every user at its SINR target in as few time slots as can be found.
 
-    A user that would miss its target even alone is `unreachable`, and gets no slot.
+    The answer is a timetable, with a proved lower bound on the length of any other. The bound is by
+    column generation (Björklund, Värbrand and Yuan, 2003). A user that would miss its target even
+    alone is `unreachable`, and gets no slot.
 
     Args:
-        channel: a `Channel`. Leading axes are batch axes.
-        target_db: one number, or `(..., K)` with one a user.
-        demands: the slots that each user needs: one whole number, or `(..., K)`.
-        outage: the chance of missing the target that a user may have in each of its slots. A
-            channel with fading or samples needs it, and a fixed one refuses it.
-        power_control: powers are at most P. On fixed gains they are the least that meet the
-            targets, and on moving ones what is left over goes to margin. Without it they are P.
-        effort: scales the amount of work.
-        time_limit: for each network, search this many seconds, or until a proof.
-        seed: without a time limit, it fixes the answer.
-        progress: draw a bar.
+        channel: the gains among K users, as a `Channel` or a batch of them.
+        target_db: the SINR that a user needs, in dB; one number or `(..., K)`.
+        demands: the slots that each user needs; one whole number or `(..., K)`.
+        outage: the chance of missing the target that each user may have, between 0 and 1. A channel
+            with fading or samples needs it, and a fixed one refuses it. It holds in each slot.
+        power_control: on fixed gains, powers are the least that meet the targets. On moving gains,
+            the power that is left over goes to margin. Pass False for full power.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        time_limit: seconds for each network. The search then goes on until that time, or until a
+            proof.
+        seed: without a time limit, the same seed gives the same answer.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        A `Frame`, with each user's `power` in each slot.
+
+    Example:
+        At 18 dB these two users must take turns:
+
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> frame = tim.shortest_frame(channel, target_db=18, demands=[2, 1])
+        >>> int(frame.length), bool(frame.optimal)
+        (3, True)
     """
     for name, value in (("target_db", target_db), ("demands", demands)):
         if value is None:

@@ -105,11 +105,32 @@ def min_rank(
     *,
     progress: bool = False,
 ) -> MinRank:
-    """Serve every user in as few channel uses as the default search can, with a lower bound.
+    """Serve every user in as few channel uses as can be found, with a proved lower bound.
 
-    From DSATUR's colouring it takes off one channel use at a time, by tabu search and then by
-    alignment, until both fail. The arguments are those of `admit`.
-    For `d / rank` DoF a user, pass `topology.split(d)`.
+    It starts from the colouring of DSATUR (Brélaz, 1979). It then takes off one channel use at a
+    time, by tabu search and by alignment, until both fail. The problem is that of Shi, Zhang and
+    Letaief (arXiv 1603.01729). For several streams a user, see `symmetric_dof`.
+
+    Args:
+        topology: who hears whom, as a `Topology` or a mask `(..., K, K)` that is true at `[i, j]`
+            if receiver i hears transmitter j. Leading axes are batch axes.
+        min_gain: the least size of a user's decoder times its precoder, from 0 to 1. A gain g costs
+            `-20 log10(g)` dB of SNR.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        time_limit: seconds for each network. The search then goes on until that time, or until a
+            proof.
+        seed: without a time limit, the same seed gives the same answer.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        A `MinRank`, with the `rank` that it takes and a `lower_bound` on that.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
+        >>> result = tim.min_rank(ring)
+        >>> int(result.rank), bool(result.optimal)
+        (2, True)
     """
     min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
     topology = as_topology(topology)

@@ -14,12 +14,22 @@ from ..allocating import allocation, frozen_channel
 def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
     """Choose the powers that make the least SINR largest, with everyone in one channel use.
 
-    The answer is exact, and the result's `objective` is that SINR. Where gains move, their means
-    count. A user whose own gain is 0 is `unreachable`, stays silent and does not count.
+    This is SINR balancing (Zander, 1992) under a power limit, and the answer is exact. Where gains
+    move, their means count. A user whose own gain is 0 is `unreachable`, stays silent and does not
+    count.
 
     Args:
-        channel: a `Channel` without conflicts. Leading axes are batch axes.
-        progress: draw a bar.
+        channel: a `Channel` without conflicts, or a batch of them.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        An `Allocation`, whose `objective` is the least SINR as a linear ratio.
+
+    Example:
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> round(float(tim.maximize_min_sinr(channel).objective), 2)
+        50.0
     """
     request = ChannelRequest(frozen_channel(channel)[0], True, rank=1)
     if request.conflicts.any():

@@ -35,23 +35,44 @@ def admit_at_sinr(
     seed: int = 0,
     progress: bool = False,
 ) -> Allocation:
-    """Admit as many users, or as much weight, as all meet their SINR target in `rank` channel uses.
+    """Admit as many users, or as much weight, as all meet an SINR target in `rank` channel uses.
+
+    Who can share a channel use is decided by the power control of Foschini and Miljanic (1993), and
+    under fading by the outage formula of Kandukuri and Boyd (2002). Free precoders come from the
+    iteration of Gomadam, Cadambe and Jafar (arXiv 0803.3816).
 
     Args:
-        channel: a `Channel`. Leading axes are batch axes.
-        target_db: one number, or `(..., K)` with one a user.
-        method: "slots" gives each user one channel use. "auto" starts there and frees the
+        channel: the gains among K users, as a `Channel` or a batch of them.
+        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
+        target_db: the SINR that a user needs, in dB; one number or `(..., K)`.
+        method: "slots" gives each user one channel use. "auto" starts there and then frees the
             precoders, unless users are in conflict or the gains are samples. The result's
             `upper_bound` is for the method asked for, so above rank 1 only "slots" has a tight one.
-        weights: `(..., K)`. Users whose weight is not positive are left out.
-        outage: the chance of missing the target that each admitted user may have. A channel with
-            fading or samples needs it, and a fixed one refuses it. Over S samples, a user may miss
-            in `floor(outage * S)`.
+        weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
+            positive are left out.
+        outage: the chance of missing the target that each user may have, between 0 and 1. A channel
+            with fading or samples needs it, and a fixed one refuses it. Over S samples, a user may
+            miss in `floor(outage * S)`.
         boost: a symbol is sent once in `rank` channel uses, so at the average power P it has the
-            energy `rank * P`. Without it, as for a radio whose peak power is P, it has P.
-        power_control: on fixed gains, powers are the least that meet the targets. On moving ones,
-            what is left over goes to margin. Without it they are full.
-        effort, time_limit, seed, progress: as for `admit`.
+            energy `rank * P`. Pass False for a radio whose peak power is P; a symbol then has P.
+        power_control: on fixed gains, powers are the least that meet the targets. On moving gains,
+            the power that is left over goes to margin. Pass False for full power.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        time_limit: seconds for each network. The search then goes on until that time, or until a
+            proof.
+        seed: without a time limit, the same seed gives the same answer.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        An `Allocation`, with who is `admitted`, their `power`, and a proved `upper_bound`.
+
+    Example:
+        Two users hear each other 20 dB down. Both reach 10 dB, but only one can have 18 dB:
+
+        >>> import torch_tim as tim
+        >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
+        >>> [int(tim.admit_at_sinr(channel, 1, target_db).count) for target_db in (10, 18)]
+        [2, 1]
     """
     method = arguments.one_of("method", method, METHODS)
     rank = arguments.integer("rank", rank, 1)

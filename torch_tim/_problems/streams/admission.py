@@ -60,6 +60,8 @@ def admit_streams(
     Example:
         Three users all hear each other. In one channel use, two antennas serve two of them:
 
+        >>> import torch
+        >>> import torch_tim as tim
         >>> result = tim.admit_streams(torch.ones(3, 3), rank=1, antennas=2)
         >>> int(result.count), bool(result.optimal)
         (2, True)

@@ -73,6 +73,8 @@ def symmetric_dof(
     Example:
         Five users in a ring, each of which hears both neighbours:
 
+        >>> import torch
+        >>> import torch_tim as tim
         >>> ring = torch.eye(5).roll(1, 0) + torch.eye(5).roll(-1, 0)
         >>> result = tim.symmetric_dof(ring)
         >>> int(result.streams), int(result.rank), bool(result.optimal)

@@ -44,13 +44,34 @@ def maximize_rate(
 ) -> Allocation:
     """Choose powers for the largest sum of `weights * log2(1 + sinr / gap)` in one channel use.
 
-    `gap_db` is how far the code falls short of capacity. Without `power_control`, each user is off
-    or at full power. With fading or samples, the rates are expected ones. The answer is never below
-    the best user alone, nor with up to 12 users below the best on/off pattern. The other arguments
-    are those of `admit_at_sinr`.
+    The search prices each sender's interference (Huang, Berry and Honig, 2006), and restarts by
+    switching links on and off. It finds a local optimum. That is never below the best user alone,
+    nor with up to 12 users below the best on/off pattern. Where gains move, rates are expected
+    rates.
 
-    `min_rate` is a floor under each user's rate in bit/s/Hz: one number or `(..., K)`. Where no
-    powers meet all the floors, that network has the powers for no floors, and is not `verified`.
+    Args:
+        channel: the gains among K users, as a `Channel` or a batch of them.
+        weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
+            positive are left out.
+        gap_db: how far the modulation and code fall short of capacity, in dB.
+        min_rate: a floor under each user's rate, in bit/s/Hz; one number or `(..., K)`. A network
+            in which no powers meet all floors gets the powers for no floors, and is not `verified`.
+        power_control: pass False to have each user either off or at full power.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        time_limit: seconds for each network. The search then goes on until that time.
+        seed: without a time limit, the same seed gives the same answer.
+        progress: whether to draw a bar on standard error.
+
+    Returns:
+        An `Allocation`, with each user's `power` and `rate`, and the `sum_rate` in bit/s/Hz.
+
+    Example:
+        Where two links drown each other, it is best to switch the weaker one off:
+
+        >>> import torch_tim as tim
+        >>> result = tim.maximize_rate(tim.Channel([[1.0, 1.0], [1.0, 0.5]], snr_db=20))
+        >>> result.power.tolist(), round(float(result.sum_rate), 2)
+        ([1.0, 0.0], 6.66)
     """
     gap_db = arguments.decibels("gap_db", gap_db)
     channel, (weights, floors) = frozen_channel(channel, weights=weights, min_rate=min_rate)
