@@ -10,4 +10,5 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports
+scripts/docs.sh
 pytest --numprocesses 2 --dist loadfile "$@"

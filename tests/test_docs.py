@@ -9,13 +9,15 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import pin_release
 import pytest
 from support import ROOT
 
 import torch_tim as tim
 from torch_tim._base.limits import LIMITS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.md")])
+NOT_RUN = ("text", "{include}", "{toctree}", "{eval-rst}")
 # The cluster examples run on loopback, on one machine.
 STAND_INS = 'hostname() { echo 127.0.0.1; }; srun() { exec "$@"; }\n'
 
@@ -41,9 +43,12 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     text, namespace = page.read_text("utf-8"), {}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL):
-        assert language in ("python", "bash")
-        exec(code, namespace) if language == "python" else run_shell(code)
+    for language, code in re.findall(
+        r"^```(\S*)[^\n]*\n(.*?)^```$", text, re.MULTILINE | re.DOTALL
+    ):
+        if language not in NOT_RUN:
+            assert language in ("python", "bash")
+            exec(code, namespace) if language == "python" else run_shell(code)
 
 
 def anchors(page):
@@ -66,6 +71,11 @@ def test_links_anchors_and_named_files_exist(page):
 def test_every_public_name_and_limit_is_documented():
     api, limits = ((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("api", "limits"))
     for name in tim.__all__:
-        assert getattr(tim, name).__doc__ and re.search(f"`{name}[(`]", api), name
+        assert f"   {name}\n" in api, name
     for name, value in LIMITS.items():
         assert f"| {name} | {value:,} |" in limits
+
+
+def test_every_command_is_documented():
+    page = (ROOT / "docs" / "commands.md").read_text("utf-8")
+    assert all(f"| `{command} " in page for command in pin_release.flags())

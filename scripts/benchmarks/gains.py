@@ -16,7 +16,7 @@ from .timing import REFERENCE, in_turns
 def sinr(quick: bool) -> None:
     snr = peer.layouts(2 if quick else 200)
     names = ("Topology", "Slots at full power", "Long annealing", "`slots`", "`auto`", "3 s")
-    tables.heading("Networks", "Rank", "Target", *names, "Best known", "Cost of `auto`")
+    tables.heading("Networks", "Rank", "Target", *names, "Reference", "Cost of `auto`")
     for family in ("d2d_50", "cellular_61", "crowded_40"):
         data, chosen = np.load(REFERENCE / f"sinr_{family}.npz"), slice(1 if quick else None)
         channel = tim.Channel(10 ** (data["gains_db"][chosen] / 10), data["snr_db"])

@@ -37,7 +37,7 @@ _AT_SINR = f"tim.admit_at_sinr({_CHANNEL}, 3, 15, time_limit=30)"
 # Just under the limit on pairs. With a usual margin, the limit on links comes first.
 _FAR_REACH = "tim.d2d_layout(500_000, seed=0, sparse=True, shadowing_db=22.02, margin_db=-10)"
 CALLS = [
-    ("`admit`, ten links a user", _ADMIT.format("n // 10, n", 4), "links"),
+    ("`admit`, ten links per user", _ADMIT.format("n // 10, n", 4), "links"),
     ("`admit`, 8 users each", _ADMIT.format("8, 45, n", 3), "batch size"),
     ("`admit`, 50 users and links each", _ADMIT.format("50, 50, n // 50", 3), "users in a batch"),
     ("`admit`, rank 1,024", _ADMIT.format("n >> 10, n >> 8", 1024), "entries in the precoders"),

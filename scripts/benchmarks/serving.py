@@ -26,7 +26,7 @@ def _proved(result: tim.Frame | tim.Allocation) -> str:
 
 
 def frames(quick: bool) -> None:
-    names = "First fit", "Best known", "Slots", "Bound", "Proved", "Seconds a network"
+    names = "First fit", "Reference", "Slots", "Bound", "Proved", "Seconds per network"
     tables.heading("Networks", *names, "Slots, limit 10 s", "Proved, limit 10 s")
     for name in _FAMILIES:
         channel, _, target = _family(name, quick)
@@ -40,7 +40,7 @@ def frames(quick: bool) -> None:
 
 def sinr_proofs(quick: bool) -> None:
     tables.heading(
-        "Networks", "Proved at rank 1", "Seconds a network", "Rank", "Proved, limit 10 s"
+        "Networks", "Proved at rank 1", "Seconds per network", "Rank", "Proved, limit 10 s"
     )
     for name in _FAMILIES:
         channel, rank, target = _family(name, quick)

@@ -80,7 +80,7 @@ def peers(quick: bool) -> None:
 
 def batches(quick: bool) -> None:
     sizes, every = (1, 4) if quick else (1, 16, 256, 4096), torch.get_num_threads()
-    tables.heading("Microseconds a network, rank 3", *(f"Batch of {size:,}" for size in sizes))
+    tables.heading("Microseconds per network, rank 3", *(f"Batch of {size:,}" for size in sizes))
     for method in ("auto", "paper"):
         tim.admit(MASKS[: max(sizes)], 3, method)  # compiles
         for threads in sorted({1, every}):

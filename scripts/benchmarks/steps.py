@@ -17,7 +17,7 @@ from .timing import in_turns
 
 
 def channel_layer(quick: bool) -> None:
-    """A step is 17 solves a network. The cosine is with the gradient of `quick=False`."""
+    """A step is 17 solves per network. The cosine is with the gradient of `quick=False`."""
     count, users = (1, 15) if quick else (32, 50)
     channel, generator = tim.Channel(tim.d2d_layout(users, count, 0).gains, 115), torch.Generator()
     weights = 0.2 + torch.rand(count, users, dtype=torch.float64, generator=generator)

@@ -37,7 +37,7 @@ def streams(quick: bool) -> None:
 
 
 def antennas(quick: bool) -> None:
-    """Channel uses that serve 25 users with one stream each, and the seconds a network."""
+    """Channel uses that serve 25 users with one stream each, and the seconds per network."""
     users, count = (8, 1) if quick else (25, 4)
     tim.symmetric_dof(tim.Topology.random(20, 200, seed=0), 1, antennas=2)  # loads the kernels
     tables.heading(

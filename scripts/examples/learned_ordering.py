@@ -75,7 +75,7 @@ def main(argv: list[str] | None = None) -> dict[str, float]:
         "Random": ordered_by(lambda: torch.rand(options.networks, USERS)),
         "(the default method)": lambda: tim.admit(unseen, RANK),
     }
-    tables.heading("Order", "Users admitted", "ms a network")
+    tables.heading("Order", "Users admitted", "ms per network")
     for name, run in runs.items():
         started = time.perf_counter()
         with torch.no_grad():

@@ -188,7 +188,7 @@ def check(path: Path, seconds: float) -> dict[str, dict[str, int] | None]:
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, default=sorted(REFERENCE.glob("*.npz")))
-    parser.add_argument("--time-limit", type=float, default=10, help="seconds a network (10)")
+    parser.add_argument("--time-limit", type=float, default=10, help="seconds per network (10)")
     options, wrong = parser.parse_args(argv), 0
     for path in options.files:
         for name, counts in check(path, options.time_limit).items():
