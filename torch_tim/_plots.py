@@ -28,7 +28,7 @@ def _axes(result: Scheme, ax: Any) -> Any:
     check_scheme(result, needs_vectors=False)
     if network_of(result).batch_shape:
         raise ValueError(f"a plot shows one network; index the batch {network_of(result)} first")
-    return require("matplotlib.pyplot").subplots()[1] if ax is None else ax
+    return require("matplotlib.pyplot").subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _short(label: Any) -> str:
@@ -129,7 +129,7 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
         handle.set_sizes([60])
     uses = f"{result.length} slots" if isinstance(result, Frame) else f"rank {int(result.rank)}"
     shown = f"{len(drawn):,} of " if len(drawn) < len(links) else ""
-    ax.set_title(f"{present.sum():,} users, {shown}{len(links):,} links, {uses}")
+    ax.set_title(f"{present.sum():,} users, {shown}{len(links):,} links, {uses}", pad=14)
     ax.set_aspect("equal", "datalim")
     ax.margins(0.2 if few else 0.03)
     if topology.positions is None:
@@ -257,11 +257,11 @@ def plot_timetable(frame: Frame, ax: Any = None) -> Any:
     image = ax.imshow(
         power_db, vmin=lowest, vmax=0, aspect="auto", extent=extent, interpolation="nearest"
     )
-    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="power, dB below full")
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="power in dB, where 0 is full")
     ax.locator_params(integer=True)
     if len(users) <= _LABELLED_USERS:
         labels = frame.labels
-        names = [_short(labels[user]) for user in users]
+        names = [_short(labels[x]) + " (too weak)" * bool(frame.unreachable[x]) for x in users]
         ax.set_yticks(range(len(users)), names, parse_math=False, usetex=False)
     elif len(users) < frame.channel.present.sum():
         ax.set_yticks([])

@@ -126,3 +126,13 @@ def test_frames_and_fair_powers_in_a_sweep(tmp_path):
     rows = tim.sweep(tmp_path, sources=channel, methods=methods, snr_db=115, target_db=15)
     assert [x["length"] for x in rows[:2]] == tim.shortest_frame(channel, 15, 2).length.tolist()
     assert [x["objective"] for x in rows[2:]] == tim.maximize_min_sinr(channel).objective.tolist()
+
+
+def test_a_strong_link_that_is_too_often_lost_is_left_out_with_a_warning():
+    samples = np.tile(np.eye(3), (100, 1, 1))
+    samples[:10, 0, 0] = samples[:11, 1, 1] = 0
+    with pytest.warns(UserWarning, match="1 of the users .* missing from up to 11.0%"):
+        frame = tim.shortest_frame(tim.Channel.from_samples(samples, 60), 10, outage=0.1)
+    assert frame.unreachable.tolist() == [False, True, False]
+    labels = [label.get_text() for label in tim.plot_timetable(frame).get_yticklabels()]
+    assert labels == ["0", "1 (too weak)", "2"]

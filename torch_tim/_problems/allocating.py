@@ -10,7 +10,7 @@ import torch
 from .._base import arguments
 from .._base.tensors import as_tensor
 from .._networks import expand
-from .._networks.base_channel import frozen_copy, moves, sample_count
+from .._networks.base_channel import allowed_misses, frozen_copy, moves, sample_count
 from .._networks.channel import Channel, as_channel
 from .._networks.pyg import padded_like
 from .._requests.channel_request import ChannelRequest
@@ -19,6 +19,22 @@ from .._requests.solutions import ChannelSolution
 from .._results.allocation import Allocation
 
 _DOUBT = 0.05  # samples are too few if a user that misses too often passes them all this often
+
+
+def _warn_of_missing_links(channel: Channel, outage: float) -> None:
+    """A strong link that is too often absent is left out, which its owner would not expect."""
+    if channel.samples is None:
+        return
+    count, absent = sample_count(channel), (channel.samples.diagonal(0, -2, -1) <= 0).sum(-2)
+    absent = absent[(absent > allowed_misses(outage, count)) & (absent < count)]
+    if len(absent):
+        warnings.warn(
+            f"{len(absent):,} of the users cannot be served at any power: their own link is "
+            f"missing from up to {int(absent.max()) / count:.1%} of the samples, and the outage is "
+            f"{outage:g}. A lost packet counts as a miss, and each sample must be a whole round in "
+            "which every sender was measured",
+            stacklevel=4,
+        )
 
 
 def checked_outage(outage: Any, channel: Channel) -> float | None:
@@ -42,6 +58,7 @@ def checked_outage(outage: Any, channel: Channel) -> float | None:
             f"the schedule will hold on them, but it takes {enough:,} to expect that on air",
             stacklevel=3,
         )
+    _warn_of_missing_links(channel, outage)
     return outage
 
 

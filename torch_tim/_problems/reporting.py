@@ -59,8 +59,8 @@ def percent(share: float) -> str:
 def promise(channel: Channel, outage: float | None) -> str:
     """What `verified` means on this channel."""
     if outage is None:
-        return "each user meets its target while these gains stand still"
-    often = f"each user meets its target at least {100 * (1 - outage):.10g}% of the time"
+        return "each served user meets its target while these gains stand still"
+    often = f"each served user meets its target at least {100 * (1 - outage):.10g}% of the time"
     if channel.fading:
         return f"{often} under Rayleigh fading"
     return f"{often} on these {sample_count(channel):,} samples"

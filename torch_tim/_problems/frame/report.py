@@ -50,6 +50,8 @@ def _slots(frame: Frame) -> dict[str, str]:
 
 
 def _verdict(frame: Frame) -> str:
+    if frame.verified and frame.unreachable.any() and not frame.count:
+        return "yes, but nobody can be served"
     if frame.verified:
         return "yes: " + promise(frame.channel, frame.outage)
     is_short = ((frame.power != 0).sum(0) < frame.demands) & ~frame.unreachable
