@@ -127,7 +127,7 @@ def test_layer(section):
 def test_sinr(section):
     for row in section("sinr"):
         data = reference(row["Networks"].strip("`"))
-        assert row["Best known"] == pytest.approx(data["best_known"].mean(), abs=0.0051)
+        assert row["Reference"] == pytest.approx(data["best_known"].mean(), abs=0.0051)
         assert row["Slots at full power"] < row["`slots`"] <= row["`auto`"]
 
 
@@ -181,7 +181,7 @@ def test_outage(section, tmp_path, capsys):
 
 def test_frames(section):
     for row in section("frames"):
-        assert row["Bound"] == row["Slots"] <= min(row["Best known"], row["First fit"])
+        assert row["Bound"] == row["Slots"] <= min(row["Reference"], row["First fit"])
 
 
 def test_sinr_proofs(section):

@@ -78,4 +78,4 @@ def test_every_public_name_and_limit_is_documented():
 
 def test_every_command_is_documented():
     page = (ROOT / "docs" / "commands.md").read_text("utf-8")
-    assert all(f"| `{command} " in page for command in pin_release.flags())
+    assert all(f"| `{command} " in page for command in pin_release.flags() if command)

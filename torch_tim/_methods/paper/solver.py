@@ -6,6 +6,7 @@ step, called once for all iterations: a trip through Python for each would cost 
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -59,10 +60,10 @@ class _Problem:
         # Copies, as autograd cannot use tensors that were made in inference mode.
         topology, point = topology[members], geoopt.ManifoldParameter(start.clone(), manifold)
         table = fresh_table(len(start))
-        closure = Closure(lambda: self.loss(point, topology), [point])
         for _ in range(self.iterations):
             if budget.spent or not len(members):
                 break
+            closure = Closure(partial(self.loss, point, topology), [point])
             model = QuadraticModel(closure, closure())
             descent = Descent(model, self.settings(model.rounding), _MAX_INNER, audits=False)
             progress = descent.round(model, Progress(*table))
@@ -71,7 +72,9 @@ class _Problem:
             table = np.array(progress)[:, going_on]
             if not going_on.all():  # go on with a smaller batch
                 running = torch.from_numpy(going_on).to(start.device)
-                points[members], point.data = point.detach(), point.detach()[running]
+                # A new parameter, since autograd remembers the old one's shape.
+                points[members] = point.detach()
+                point = geoopt.ManifoldParameter(point.detach()[running], manifold)
                 members, topology, target = members[running], topology[running], target[running]
                 budget.advance(int((~going_on).sum()) / len(points))
         points[members] = point.detach()
