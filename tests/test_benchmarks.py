@@ -70,7 +70,7 @@ def test_antennas(section):
 
 def test_channel_layer(section):
     exact, quick = section("channel-layer")
-    assert exact["Weight over `admit_at_sinr`'s"] == 100 and exact["Cosine"] > 0.9
+    assert exact["Weight over `admit_at_sinr`'s"] == 100 and exact["Cosine: mean (range)"] > 0.9
     assert quick["Weight over `admit_at_sinr`'s"] > 90
 
 

@@ -17,31 +17,40 @@ from .timing import in_turns
 
 
 def channel_layer(quick: bool) -> None:
-    """A step is 17 solves per network. The cosine is with the gradient of `quick=False`."""
+    """A step is 17 solves per network. Cosines are with the gradient of `quick=False`."""
     count, users = (1, 15) if quick else (32, 50)
     channel, generator = tim.Channel(tim.d2d_layout(users, count, 0).gains, 115), torch.Generator()
     weights = 0.2 + torch.rand(count, users, dtype=torch.float64, generator=generator)
-    incoming = torch.randn(count, users, dtype=torch.float64, generator=generator)
+    incoming = torch.randn(40, count, users, dtype=torch.float64, generator=generator)
     layouts = peer.layouts(2 if quick else 200)
 
-    def step(layer: tim.AdmissionLayer) -> tuple[float, Tensor]:
-        decision = layer(weights.requires_grad_(), channel)
-        (gradient,) = torch.autograd.grad(decision, weights, incoming)
-        return (decision * weights).sum().item(), gradient.flatten()
+    def step(layer: tim.AdmissionLayer) -> None:
+        leaf = weights.clone().requires_grad_()
+        layer(leaf, channel).backward(incoming[0])
+
+    def answers(layer: tim.AdmissionLayer) -> tuple[Tensor, Tensor]:
+        """The decision's weight, and a gradient for each incoming one, from the same solves."""
+        decision, backward, *_ = torch.func.vjp(lambda x: layer(x, channel), weights)
+        return (decision * weights).sum(), torch.vmap(backward)(incoming)[0].flatten(1)
 
     tables.heading(
-        "Rank", "Step, seconds", "A solve, x FPLinQ", "Weight over `admit_at_sinr`'s", "Cosine"
+        "Rank",
+        "Step, seconds",
+        "A solve, x FPLinQ",
+        "Weight over `admit_at_sinr`'s",
+        "Cosine: mean (range)",
     )
     for rank in (1, 3):
         default, full = (
             tim.AdmissionLayer(rank, sigma=0.2, target_db=15, quick=x).eval() for x in (None, False)
         )
         runs = partial(peer.fplinq, layouts), partial(step, default)
-        (fplinq, _), (seconds, (weight, gradient)) = in_turns(*runs, turns=1 if quick else 5)
-        best, exact = step(full)
+        (fplinq, _), (seconds, _) = in_turns(*runs, turns=1 if quick else 5)
+        (weight, gradient), (best, exact) = answers(default), answers(full)
         cost = seconds / (17 * count) / (fplinq / len(layouts))
-        cosine = torch.cosine_similarity(gradient, exact, 0)
-        tables.row(rank, f"{seconds:.2f}", f"{cost:.1f}", f"{weight / best:.2%}", f"{cosine:.2f}")
+        cosines = torch.cosine_similarity(gradient, exact, 1)
+        cosine = f"{cosines.mean():.2f} ({cosines.min():.2f} to {cosines.max():.2f})"
+        tables.row(rank, f"{seconds:.2f}", f"{cost:.1f}", f"{weight / best:.2%}", cosine)
 
 
 def loss(quick: bool) -> None:
