@@ -96,7 +96,12 @@ def objects() -> dict[str, Any]:
     channel_scheduler = tim.ProportionalFairScheduler(channels, horizon=30, gap_db=2)
     for _ in range(4):
         channel_scheduler.step()
+    fading = tim.Channel(layout.gains, 110, fading="rayleigh", power_db=torch.arange(5.0))
     return {
+        "reliable": tim.admit_at_sinr(fading, 2, 10, outage=0.1, boost=False),
+        "frame": tim.shortest_frame(fading, 10, demands=2, outage=0.1),
+        "streams": tim.admit_streams(padded, 3, streams=2, antennas=2),
+        "symmetric": tim.symmetric_dof(ring, holds=torch.ones(3, 3)),
         "channels": channels,
         "allocations": tim.admit_at_sinr(channels, 2, torch.linspace(5, 25, 5), "slots"),
         "best_rate": tim.maximize_rate(channels, torch.arange(1.0, 6.0), gap_db=3),
@@ -131,8 +136,11 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
         names = ("mask", "labels", "present", "positions")
     elif isinstance(item, tim.Channel):
         names = ("gains", "snr_db", "conflicts", "labels", "present", "positions")
+        names += ("fading", "power_db", "noise_db")
     elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
         names = (*vars(item), "topology")
+    elif isinstance(item, tim.Frame | tim.StreamAdmission | tim.SymmetricDof):
+        names = tuple(vars(item))
     elif isinstance(item, tuple):
         names = getattr(item, "_fields", ())
     return {name: contents(getattr(item, name)) for name in names} if names else item
@@ -156,6 +164,8 @@ def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     facts["throughput"] = kept["scheduler"].throughput
     facts["draws"] = [contents(x) for x in (kept["dataset"][2], *kept["stream"])]
     facts["shown"] = [repr(kept[name]) for name in ("manifold", "status", "layer", "objective")]
+    later = kept.keys() & {"reliable", "frame", "streams", "symmetric"}  # from version 0.3
+    facts |= {name: contents(kept[name]) for name in later}
     return facts | (_on_channels(kept) if "channel" in kept else {})  # from version 0.2
 
 
