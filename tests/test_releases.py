@@ -38,7 +38,7 @@ def test_every_name_and_argument_is_still_there(release):
         assert name in today
         if released is None:
             continue
-        positional = [x for x in released if x[1] != "KEYWORD_ONLY"]
+        positional = [x for x in released if x[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert [x[:2] for x in today[name][: len(positional)]] == [x[:2] for x in positional], name
         defaults = {key: default for key, _, default in today[name]}
         assert all(default in (None, defaults[key]) for key, _, default in released), name
