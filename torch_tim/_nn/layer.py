@@ -51,9 +51,9 @@ class AdmissionLayer(torch.nn.Module):
         min_gain: on a topology, the least size of a user's decoder times its precoder, from 0 to 1.
         effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
         quick: False solves for each set of weights in full, by `admit` or `admit_at_sinr`. True
-            takes a search that is tens of times quicker, and gives up about 1% of the weight or
-            less. By default that is used on channels, and on clustered topologies of more than 16
-            users.
+            takes a search that is tens of times quicker, and gives up about 1% of the weight, or
+            3% on samples. By default that is used on channels, and on clustered topologies of more
+            than 16 users.
         target_db: the SINR that a user needs, in dB; one number or `(..., K)`. With it, the layer
             takes a `Channel` in place of a topology.
         outage: the chance of missing the target that each user may have, between 0 and 1. A channel
