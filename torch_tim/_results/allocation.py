@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .._base.naming import public
+from .._base.tensors import float64_array, from_array
 from .._networks import Topology
 from .._networks.base_channel import conflict_graph, has_levels, moves, nats
 from .._networks.channel import Channel
@@ -133,7 +134,7 @@ class Allocation(Scheme):
         return self.verified & (self.weight >= self.upper_bound)
 
     def _verify(self) -> None:
-        V, U, power = map(check.as_array, (self.precoders, self.decoders, self.power))
+        V, U, power = map(float64_array, (self.precoders, self.decoders, self.power))
         self.reliability: Any = None
         with np.errstate(all="ignore"):
             passed = check.passed(self.channel, V, U, self._energy * power)
@@ -146,7 +147,7 @@ class Allocation(Scheme):
         self.verified, self.sinr = self._tensor(sound.all(-1)), self._tensor(sinr)
 
     def _tensor(self, array: np.ndarray) -> Tensor:
-        return torch.as_tensor(np.asarray(array), device=self.power.device)
+        return from_array(array, self.power.device)
 
     @property
     def _energy(self) -> int:
@@ -156,7 +157,7 @@ class Allocation(Scheme):
     @property
     def _targets(self) -> np.ndarray:
         assert self.target_db is not None
-        return 10 ** (check.as_array(self.target_db) / 10)
+        return 10 ** (float64_array(self.target_db) / 10)
 
     @property
     def _written(self) -> Fields:

@@ -1,17 +1,13 @@
 """The one test of a schedule on a channel. It uses nothing but the gains, vectors and powers."""
 
 import numpy as np
-from torch import Tensor
 
+from .._base.tensors import float64_array
 from .._networks import edges_of
 from .._networks.base_channel import allowed_misses, conflict_graph
 from .._networks.channel import Channel
 
 SHORTFALL = 1e-12  # the share of a target that rounding may cost
-
-
-def as_array(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().cpu().double().numpy()
 
 
 def passed(
@@ -21,8 +17,10 @@ def passed(
 
     `energy` is that of each user's symbol, in units of P.
     """
-    sent = energy * 10 ** ((as_array(channel.snr_db)[..., None] + as_array(channel.power_db)) / 10)
-    noise = 10 ** (as_array(channel.noise_db) / 10)
+    sent = energy * 10 ** (
+        (float64_array(channel.snr_db)[..., None] + float64_array(channel.power_db)) / 10
+    )
+    noise = 10 ** (float64_array(channel.noise_db) / 10)
     return (decoders @ np.swapaxes(precoders, -1, -2)) ** 2 * sent[..., None, :] / noise[..., None]
 
 
@@ -40,7 +38,7 @@ def _split(gains: np.ndarray, passed: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def mean_sinr(channel: Channel, passed: np.ndarray) -> np.ndarray:
-    signal, interference = _split(as_array(channel.gains), passed)
+    signal, interference = _split(float64_array(channel.gains), passed)
     return signal / (1 + interference.sum(-1))
 
 
@@ -55,7 +53,7 @@ def chance(channel: Channel, passed: np.ndarray, targets: np.ndarray) -> np.ndar
     if channel.fading is None:
         return 1.0 * (mean_sinr(channel, passed) >= targets)
     # Kandukuri and Boyd, IEEE Transactions on Wireless Communications 1(1), 2002.
-    signal, interference = _split(as_array(channel.gains), passed)
+    signal, interference = _split(float64_array(channel.gains), passed)
     share = targets / np.where(signal > 0, signal, 1)
     exponent = share + np.log1p(share[..., None] * interference).sum(-1)
     return np.where(signal > 0, np.exp(-exponent), 0)

@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .._base.naming import public
+from .._base.tensors import float64_array, from_array
 from .._networks import Topology
 from .._networks.base_channel import conflict_graph, restricted
 from .._networks.channel import Channel
@@ -84,15 +84,14 @@ class Frame(Scheme):
         self.channel, self.power, self.demands = channel, power, demands
         self.target_db, self.outage, self.lower_bound = target_db, outage, lower_bound
         self.admitted, self.length = (power != 0).any(-2), (power != 0).any(-1).sum(-1)
-        targets = 10 ** (check.as_array(target_db) / 10)
-        sound, chance = _check_slots(channel, check.as_array(power), targets)
+        targets = 10 ** (float64_array(target_db) / 10)
+        sound, chance = _check_slots(channel, float64_array(power), targets)
         unreachable = check.is_unreachable(channel, 1, targets, outage)
-        sent = check.as_array((power != 0).sum(-2))
-        sound &= (sent >= check.as_array(demands)) | unreachable
+        sent = float64_array((power != 0).sum(-2))
+        sound &= (sent >= float64_array(demands)) | unreachable
         sound &= (sent == 0) | check.is_reliable(channel, chance, outage)
         self.verified, self.reliability, self.unreachable = (
-            torch.as_tensor(np.asarray(x), device=power.device)
-            for x in (sound.all(-1), chance, unreachable)
+            from_array(x, power.device) for x in (sound.all(-1), chance, unreachable)
         )
 
     @property
@@ -110,7 +109,7 @@ class Frame(Scheme):
         return Fields(summary, ["demands", "unreachable", "reliability"], stored, MARKER, 1, ())
 
     def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
-        return _check_slots(channel, check.as_array(self.power)[..., order], targets)[1]
+        return _check_slots(channel, float64_array(self.power)[..., order], targets)[1]
 
     def _link_graph(self) -> Topology:
         return conflict_graph(self.channel)

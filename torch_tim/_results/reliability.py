@@ -10,10 +10,9 @@ from .._base import arguments
 from .._base.devices import exact_device
 from .._base.limits import within_limit
 from .._base.naming import public
-from .._base.tensors import as_tensor
+from .._base.tensors import as_tensor, float64_array
 from .._networks import Network, users_of
 from .._networks.channel import as_channel
-from . import channel_check as check
 from .scheme import Scheme, check_scheme, network_of
 
 
@@ -73,7 +72,7 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     target_db = getattr(result, "target_db", None) if target_db is None else target_db
     if target_db is None:
         raise ValueError("this result has no target of its own, so pass target_db")
-    targets_db = check.as_array(as_tensor("target_db", target_db))
+    targets_db = float64_array(as_tensor("target_db", target_db))
     if targets_db.shape[-1:] not in ((), (own.users,)):
         raise ValueError(f"target_db must end in {own.users} users, got {targets_db.shape}")
     for value in (targets_db.min(initial=0), targets_db.max(initial=0)):

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._base.tensors import float64_array
 from .._networks import Network, Topology, member_numbers, take
 from .._networks.channel import Channel
 from . import channel_check as check
@@ -55,8 +56,8 @@ class Scheme:
 
     def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
         """Of meeting these targets on a channel whose users are ours in this order."""
-        V, U = (check.as_array(x)[..., order, :] for x in (self.precoders, self.decoders))
-        energy = check.as_array(self._energies())[..., order]
+        V, U = (float64_array(x)[..., order, :] for x in (self.precoders, self.decoders))
+        energy = float64_array(self._energies())[..., order]
         return check.chance(channel, check.passed(channel, V, U, energy), targets)
 
     def _link_graph(self) -> Topology:
