@@ -38,7 +38,7 @@ def test_badly_scaled_problems_in_a_large_batch():
     unit, y = torch.randn(200, 60, 30, dtype=F64), torch.randn(200, 60, 1, dtype=F64)
     start = torch.zeros(200, 30, 1, dtype=F64)
     solution = tim.minimize(
-        lambda x: (unit * scales @ x - y).square().sum((1, 2)), start, max_steps=40
+        lambda x: (unit * scales @ x - y).square().sum((1, 2)), start, max_steps=20
     )
     assert solution.converged.all()
     assert_close(

@@ -84,4 +84,4 @@ class StiefelFrame(Flat):
 
 
 def hermitian_part(square: Tensor) -> Tensor:
-    return square.add(square.mH).mul_(0.5)
+    return square.lerp(square.mH, 0.5)

@@ -93,10 +93,10 @@ class Descent:
         starting = active & ~solves.running
         solves.start(model, starting, self._subproblem(model, progress, starting))
         waited = 0
-        while solves.running.any() and waited < self._patience * solves.running.sum():
+        while (busy := np.count_nonzero(solves.running)) and waited < self._patience * busy:
             model.thorough = solves.is_thorough
             solves.advance(model)
-            waited += (active & ~solves.running).sum()
+            waited += int(np.count_nonzero(active & ~solves.running))
         ended = active & ~solves.running
         self.steps += ended
         return self._try_steps(model, progress, ended)

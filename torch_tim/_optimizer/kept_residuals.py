@@ -2,67 +2,67 @@
 
 Rounding lets the stiffest directions back into the residual, so that a badly scaled problem takes
 many times n iterations. Earlier residuals are kept, and projected out of the later ones. That is
-dear, so a solve begins it only once its residuals have lost half the digits of their orthogonality
-(Simon, 1984).
+dear, so a solve begins it only once its residuals have lost a quarter of the digits of their
+orthogonality. Half, which is enough for eigenvalues (Simon, 1984), is too late for a stiff problem.
 """
 
-import math
-
 import numpy as np
-import torch
-from torch import Tensor
 
-from .packing import column, dot
+from .vectors import SMALL, Vectors, column, dot, empty, plus_multiple, where, zeros_like
 
 LARGEST_KEPT = 2048  # numbers in a problem
 _KEPT_NUMBERS = 2**24  # in all
-_SMALL_BATCH = 4096  # numbers, for which watching for a drift costs as much as removing it
 
 
 class KeptResiduals:
     """A ring of slots, each with every problem's residual and its lift at one iteration."""
 
-    def __init__(self, like: Tensor, rounding: float, is_own_lift: bool) -> None:
+    def __init__(self, like: Vectors, rounding: float, is_own_lift: bool) -> None:
         problems, size = like.shape
-        capacity = min(size, _KEPT_NUMBERS // max(like.numel(), 1)) * (size <= LARGEST_KEPT)
-        self._pairs = like.new_empty(1 if is_own_lift else 2, capacity, problems, size)
+        capacity = min(size, _KEPT_NUMBERS // max(problems * size, 1)) * (size <= LARGEST_KEPT)
+        self._residuals = empty(like, capacity, problems, size)
+        self._lifts = self._residuals if is_own_lift else empty(like, capacity, problems, size)
         self._weights = np.zeros((capacity, problems))  # 1 / squared norm, or 0 for another solve's
-        self._slot, self._threshold = 0, math.sqrt(rounding)
+        self._slot, self._threshold = 0, rounding**0.75
+        self._is_small = problems * size <= SMALL  # then watching for a drift saves nothing
         # One product with the sum of all unit lifts shows a drift toward any of them.
-        self._total = torch.zeros_like(like)
+        self._total = zeros_like(like)
         self._drifted = np.zeros(problems, bool)
         self._in_step = False  # all solves began together, and none waits for a drift
         self.count = np.zeros(problems, int)
 
     def restart(self, rows: np.ndarray, at_once: np.ndarray) -> None:
         """Begin new solves in these rows. Those `at_once` do not wait for a drift."""
-        at_once = at_once | (self._total.numel() <= _SMALL_BATCH)
+        at_once = at_once | self._is_small
         self._weights[:, rows], self.count[rows], self._drifted[rows] = 0, 0, at_once[rows]
-        self._total.masked_fill_(column(rows, self._total), 0)
+        self._total = where(~rows, self._total, 0)
         self._in_step = bool(rows.all() and at_once.all())
         if rows.all():
             self._slot = 0
 
     def keep(
-        self, residual: Tensor, lifted: Tensor, squared_norm: np.ndarray, rows: np.ndarray
+        self, residual: Vectors, lifted: Vectors, squared_norm: np.ndarray, rows: np.ndarray
     ) -> None:
-        if not len(self._weights) or self._weights[self._slot, rows].any():
+        if not len(self._weights) or np.count_nonzero(self._weights[self._slot][rows]):
             return  # the ring is full, and the earliest residuals matter most
-        # A NaN in another row would outlast its weight of 0.
-        torch.nan_to_num(residual, out=self._pairs[0, self._slot])
-        if len(self._pairs) > 1:
-            torch.nan_to_num(lifted, out=self._pairs[1, self._slot])
+        # A NaN would outlast its weight of 0, and spoil the next solve in its row.
+        finite = np.isfinite(squared_norm)
+        if np.count_nonzero(~finite):
+            residual, lifted = where(finite, residual, 0), where(finite, lifted, 0)
+        self._residuals[self._slot] = residual
+        if self._lifts is not self._residuals:
+            self._lifts[self._slot] = lifted
         self._weights[self._slot] = weights = np.where(rows, 1 / squared_norm, 0)
         if not self._in_step:
-            self._total.addcmul_(column(np.sqrt(weights), lifted), lifted)
+            self._total = plus_multiple(self._total, np.sqrt(weights), lifted)
         self._slot = (self._slot + 1) % len(self._weights)
         self.count += rows
 
-    def remove_from(self, residual: Tensor, squared_norm: np.ndarray, rows: np.ndarray) -> None:
+    def remove_from(self, residual: Vectors, squared_norm: np.ndarray, rows: np.ndarray) -> None:
         """In place, where needed. `squared_norm` is that of the residual before this one."""
         if self._in_step:
-            span = slice(self.count.max())
-            residual -= self._overlap(residual, self._pairs[:, span], self._weights[span])
+            span = slice(self._slot or len(self._weights))
+            residual -= self._overlap(residual, span, self._weights[span])
             return
         if (rows & ~self._drifted).any():
             overlap = abs(dot(self._total, residual))
@@ -73,14 +73,14 @@ class KeptResiduals:
             return
         span = slice(slots[0], slots[-1] + 1)
         if 4 * len(due) >= len(rows) and len(slots) == span.stop - span.start:
-            weights = self._weights[span] * (rows & self._drifted)
-            residual -= self._overlap(residual, self._pairs[:, span], weights)
+            residual -= self._overlap(residual, span, self._weights[span] * (rows & self._drifted))
         else:  # a copy of a few rows costs less than a pass over all
-            places, members = (torch.from_numpy(x).to(residual.device) for x in (slots, due))
-            pairs, weights = self._pairs[:, places[:, None], members], self._weights[slots][:, due]
-            residual[members] -= self._overlap(residual[members], pairs, weights)
+            places = np.ix_(slots, due)
+            residual[due] -= self._overlap(residual[due], places, self._weights[places])
 
-    @staticmethod
-    def _overlap(residual: Tensor, pairs: Tensor, weights: np.ndarray) -> Tensor:
-        shares = residual.unsqueeze(1).bmm(pairs[-1].permute(1, 2, 0))
-        return shares.mul_(column(weights.T, shares)).bmm(pairs[0].transpose(0, 1)).squeeze(1)
+    def _overlap(self, residual: Vectors, places: slice | tuple, weights: np.ndarray) -> Vectors:
+        """The part of `residual` along those kept in these places."""
+        kept = self._residuals[places].swapaxes(0, 1)
+        lifts = kept if self._lifts is self._residuals else self._lifts[places].swapaxes(0, 1)
+        shares = residual[:, None] @ lifts.swapaxes(1, 2)
+        return ((shares * column(weights.T, shares)) @ kept)[:, 0]

@@ -161,7 +161,7 @@ class QuadraticModel:
         curved = self._by_frames("bent" if self.is_plain else "curve", parts, ehess)
         curvature = dot(vector, curved)
         broken = wanted & ~np.isfinite(curvature)
-        if not broken.any():
+        if not np.count_nonzero(broken):
             return curved, curvature
         if self.has_graph:
             self.has_graph = False

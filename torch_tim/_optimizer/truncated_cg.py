@@ -3,17 +3,17 @@
 Each problem's solve has its own start and end, so a new one may begin while others go on.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from .kept_residuals import KeptResiduals
 from .model import QuadraticModel
-from .packing import column, dot
 from .records import Step
+from .vectors import Vectors, dot, from_tensor, plus_multiple, to_tensor, where, zeros_like
 
 
 class Subproblem(NamedTuple):
@@ -47,16 +47,20 @@ class _Scalars:
     solved: np.ndarray
 
 
+def _through(operation: Callable[[Tensor], Tensor], vectors: Vectors) -> Vectors:
+    return from_tensor(operation(to_tensor(vectors)))
+
+
 class TruncatedCG:
     def __init__(self, model: QuadraticModel) -> None:
         self.running = np.zeros(len(model.residual), bool)
-        self._kept = KeptResiduals(model.residual, model.rounding, model.is_plain)
+        self._kept = KeptResiduals(from_tensor(model.residual), model.rounding, model.is_plain)
 
     def start(self, model: QuadraticModel, rows: np.ndarray, posed: Subproblem) -> None:
         """Begin a solve in each of these rows."""
         residual = model.tangent_part(posed.residual) if posed.thorough.any() else posed.residual
-        lifted = model.precondition(residual)
-        residual = lifted if model.is_plain else residual
+        lifted = from_tensor(model.precondition(residual))
+        residual = lifted if model.is_plain else from_tensor(residual)
         squared_norm, zeros = dot(lifted, residual), np.zeros(len(rows))
         scalars = _Scalars(
             scale=posed.scale,
@@ -74,34 +78,37 @@ class TruncatedCG:
             at_edge=np.zeros_like(rows),
             solved=squared_norm == 0,
         )
-        vectors = [residual, lifted, -lifted, torch.zeros_like(residual)]
+        vectors = [residual, lifted, -lifted, zeros_like(residual)]
         if self.running.any():
-            going_on = column(self.running, residual)
-            earlier = (self._residual, self._lifted, self._direction, self.step)
-            vectors = [old.where(going_on, new) for old, new in zip(earlier, vectors, strict=True)]
+            earlier = (self._residual, self._lifted, self._direction, self._step)
+            vectors = [where(self.running, *pair) for pair in zip(earlier, vectors, strict=True)]
             for name, old in vars(self._scalars).items():
                 setattr(scalars, name, np.where(self.running, old, getattr(scalars, name)))
         self._kept.restart(~self.running, posed.thorough)
         self._scalars: _Scalars = scalars
-        self._residual: Tensor = vectors[0]
-        self._lifted: Tensor = vectors[1]
-        self._direction: Tensor = vectors[2]
-        self.step: Tensor = vectors[3]
+        self._residual: Vectors = vectors[0]
+        self._lifted: Vectors = vectors[1]
+        self._direction: Vectors = vectors[2]
+        self._step: Vectors = vectors[3]
         self.running = self.running | (rows & (posed.limit > 0) & (squared_norm > 0))
 
     @property
+    def step(self) -> Tensor:
+        return to_tensor(self._step)
+
+    @property
     def is_thorough(self) -> bool:
-        return bool((self._scalars.thorough & self.running).any())
+        return bool(np.count_nonzero(self._scalars.thorough & self.running))
 
     def advance(self, model: QuadraticModel) -> None:
         """One Hessian product, for all solves that are running."""
-        if not self.running.all():
-            idle = torch.from_numpy(np.flatnonzero(~self.running)).to(self.step.device)
-            self._direction.index_fill_(0, idle, 0)
-        curved, curvature = model.curve(self._direction, self.running)
+        # This runs for every product, and `count_nonzero` takes a quarter of the time of `any`.
+        if np.count_nonzero(~self.running):
+            self._direction = where(self.running, self._direction, 0)
+        curved, curvature = model.curve(to_tensor(self._direction), self.running)
         length = self._move(curvature / self._scalars.scale)
-        if self.running.any():
-            self._turn(model, curved, length)
+        if np.count_nonzero(self.running):
+            self._turn(model, from_tensor(curved), length)
 
     def _move(self, curvature: np.ndarray) -> np.ndarray:
         """Go along the direction, to the model's minimum or to the edge. Returns how far."""
@@ -109,7 +116,7 @@ class TruncatedCG:
         slope, length = dot(self._direction, self._residual), now.squared_norm / curvature
         reach = now.step_step + length * (2 * now.step_direction + length * now.direction_direction)
         leaves = (curvature <= 0) | (reach >= now.squared_radius)
-        if leaves.any():
+        if np.count_nonzero(leaves):
             room = now.direction_direction * (now.squared_radius - now.step_step)
             to_edge = np.sqrt(now.step_direction**2 + room) - now.step_direction
             length = np.where(leaves, to_edge / now.direction_direction, length)
@@ -122,19 +129,21 @@ class TruncatedCG:
         now.slope = now.slope + np.where(moves, length * now.squared_norm, 0)
         now.stiffness = np.fmax(now.stiffness, moves * curvature / now.direction_direction)
         now.at_edge = now.at_edge | (moves & leaves)
-        self.step.addcmul_(column(length, self.step), self._direction)
+        self._step = plus_multiple(self._step, length, self._direction)
         self.running = moves & ~leaves
         return length
 
-    def _turn(self, model: QuadraticModel, curved: Tensor, length: np.ndarray) -> None:
+    def _turn(self, model: QuadraticModel, curved: Vectors, length: np.ndarray) -> None:
         """The next residual, and a direction that is conjugate to the last."""
         now, previous = self._scalars, self._scalars.squared_norm
         self._kept.keep(self._residual, self._lifted, previous, self.running)
-        residual = self._residual.addcmul(column(length / now.scale, curved), curved)
-        residual = model.lift(residual) if model.is_plain else residual
+        residual = plus_multiple(self._residual, length / now.scale, curved)
+        residual = _through(model.lift, residual) if model.is_plain else residual
         self._kept.remove_from(residual, previous, self.running)
-        self._residual = model.tangent_part(residual) if model.thorough else residual
-        self._lifted = self._residual if model.is_plain else model.precondition(self._residual)
+        self._residual = _through(model.tangent_part, residual) if model.thorough else residual
+        self._lifted = self._residual
+        if not model.is_plain:
+            self._lifted = _through(model.precondition, self._residual)
         now.squared_norm = dot(self._lifted, self._residual)
         # With every residual kept, n iterations leave nothing but rounding error.
         solved = (now.squared_norm <= now.target) | (self._kept.count == model.dimension)
@@ -143,7 +152,7 @@ class TruncatedCG:
         self.running = self.running & ~solved & (now.products_left > 0)
 
         momentum = now.squared_norm / previous
-        self._direction = self._direction.mul(column(momentum, curved)).sub_(self._lifted)
+        self._direction = plus_multiple(-self._lifted, momentum, self._direction)
         now.step_direction = momentum * (now.step_direction + length * now.direction_direction)
         now.direction_direction = now.squared_norm + momentum**2 * now.direction_direction
 
