@@ -20,6 +20,7 @@ _SWEEPS, _USUAL_USERS = 14, 50  # at each temperature and effort 1; larger netwo
 _TEMPERATURES = np.geomspace(0.26, 0.14, 8)
 _PASSES, _MOST_SEARCHES = 6, 256  # over the weights
 _WIDEST_TIE = 0.3  # in mean weights
+_OWN_SHARE = 0.5  # at most, of the searches under the same weights in a soft choice
 _THINNED = 4  # sets for each weights that are held against a channel's samples
 
 
@@ -45,9 +46,10 @@ def _from_branch_and_bound(
     return np.array(pool)
 
 
-def _from_annealing(
+def _annealed_pool(
     network: Network, weights: np.ndarray, state: np.ndarray, budget: Budget
 ) -> np.ndarray:
+    """Slots from searches under each weights in turn, with a row for each temperature."""
     users = len(network.users)
     rank, searches = min(network.rank, users), min(_PASSES * len(weights), _MOST_SEARCHES)
     pool = np.full((searches * len(_TEMPERATURES), users), -1)
@@ -55,12 +57,26 @@ def _from_annealing(
     sweeps = math.ceil(_SWEEPS * budget.effort * min(1, _USUAL_USERS / users))
     needs = network.needs._replace(weights=np.zeros(users))
     fill_pool(needs, rank, weights, pool, ladder, sweeps, state, budget.stop)
-    if isinstance(network, MovingNetwork) and not network.has_sure_needs:
-        heaviest = np.argsort(weights @ (pool >= 0).T, 1)[:, -_THINNED:]
-        pool, search = pool[np.unique(heaviest)], outage_search(network, rank)
-        for assigned in pool:
-            thin_out(search, assigned)
-    return np.array(list({members.tobytes(): members for members in pool >= 0}.values()))
+    return pool
+
+
+def _thinned(network: MovingNetwork, pool: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The heaviest of the pool, without the users who fail on the channel's samples."""
+    heaviest = np.argsort(weights @ (pool >= 0).T, 1)[:, -_THINNED:]
+    pool = pool[np.unique(heaviest)]
+    search = outage_search(network, min(network.rank, len(network.users)))
+    for assigned in pool:
+        thin_out(search, assigned)
+    return pool
+
+
+def _spread(weights: np.ndarray) -> float:
+    """How much the weights differ from one another, up to the widest tie."""
+    return min(math.sqrt(weights.var(0).mean()), _widest_tie(weights))
+
+
+def _widest_tie(weights: np.ndarray) -> float:
+    return _WIDEST_TIE * weights[weights > 0].mean()
 
 
 def _mean_of_the_heavy(pool: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -69,10 +85,29 @@ def _mean_of_the_heavy(pool: np.ndarray, weights: np.ndarray) -> np.ndarray:
     Which of several nearly equal sets a short search ranks first is chance, and that is noise in a
     gradient. So they all count, within no more than the weights differ anyway.
     """
-    tie = min(math.sqrt(weights.var(0).mean()), _WIDEST_TIE * weights[weights > 0].mean())
-    totals = weights @ pool.T
-    shares = np.exp((totals - totals.max(1, keepdims=True)) / max(tie, 1e-100))
-    return shares @ pool / shares.sum(1, keepdims=True)
+    sets = np.array(list({members.tobytes(): members for members in pool >= 0}.values()))
+    totals = weights @ sets.T
+    shares = np.exp((totals - totals.max(1, keepdims=True)) / max(_spread(weights), 1e-100))
+    return shares @ sets / shares.sum(1, keepdims=True)
+
+
+def _from_annealing(
+    network: Network, weights: np.ndarray, state: np.ndarray, budget: Budget
+) -> np.ndarray:
+    pool = _annealed_pool(network, weights, state, budget)
+    if isinstance(network, MovingNetwork) and not network.has_sure_needs:
+        return _mean_of_the_heavy(_thinned(network, pool, weights), weights)
+    heavy, passes = (
+        _mean_of_the_heavy(pool, weights),
+        len(pool) // len(_TEMPERATURES) // len(weights),
+    )
+    if passes < _PASSES:
+        return heavy
+    # What a copy's own searches found is a second estimate, with other errors. Between nearly equal
+    # weights it differs only by chance, and so counts for less.
+    own = (pool >= 0).reshape(passes, len(weights), len(_TEMPERATURES), -1).mean((0, 2))
+    share = _OWN_SHARE * (_spread(weights) / _widest_tie(weights)) ** 2
+    return (1 - share) * heavy + share * own
 
 
 def _admitted(
@@ -83,7 +118,7 @@ def _admitted(
     pool = _from_branch_and_bound(network, weights, start, budget)
     if pool is not None:
         return pool[(weights @ pool.T).argmax(1)]
-    return _mean_of_the_heavy(_from_annealing(network, weights, state, budget), weights)
+    return _from_annealing(network, weights, state, budget)
 
 
 def admitted_under_each(
