@@ -70,24 +70,15 @@ def _thinned(network: MovingNetwork, pool: np.ndarray, weights: np.ndarray) -> n
     return pool
 
 
-def _spread(weights: np.ndarray) -> float:
-    """How much the weights differ from one another, up to the widest tie."""
-    return min(math.sqrt(weights.var(0).mean()), _widest_tie(weights))
-
-
-def _widest_tie(weights: np.ndarray) -> float:
-    return _WIDEST_TIE * weights[weights > 0].mean()
-
-
-def _mean_of_the_heavy(pool: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _mean_of_the_heavy(pool: np.ndarray, weights: np.ndarray, tie: float) -> np.ndarray:
     """A soft choice of the heaviest set under each weights.
 
     Which of several nearly equal sets a short search ranks first is chance, and that is noise in a
-    gradient. So they all count, within no more than the weights differ anyway.
+    gradient. So all count that are within about `tie` of the heaviest.
     """
     sets = np.array(list({members.tobytes(): members for members in pool >= 0}.values()))
     totals = weights @ sets.T
-    shares = np.exp((totals - totals.max(1, keepdims=True)) / max(_spread(weights), 1e-100))
+    shares = np.exp((totals - totals.max(1, keepdims=True)) / max(tie, 1e-100))
     return shares @ sets / shares.sum(1, keepdims=True)
 
 
@@ -95,18 +86,17 @@ def _from_annealing(
     network: Network, weights: np.ndarray, state: np.ndarray, budget: Budget
 ) -> np.ndarray:
     pool = _annealed_pool(network, weights, state, budget)
+    widest = _WIDEST_TIE * weights[weights > 0].mean()
+    tie = min(math.sqrt(weights.var(0).mean()), widest)  # no more than the weights differ anyway
     if isinstance(network, MovingNetwork) and not network.has_sure_needs:
-        return _mean_of_the_heavy(_thinned(network, pool, weights), weights)
-    heavy, passes = (
-        _mean_of_the_heavy(pool, weights),
-        len(pool) // len(_TEMPERATURES) // len(weights),
-    )
-    if passes < _PASSES:
+        return _mean_of_the_heavy(_thinned(network, pool, weights), weights, tie)
+    heavy = _mean_of_the_heavy(pool, weights, tie)
+    if _PASSES * len(weights) > _MOST_SEARCHES:  # too few searches for each copy
         return heavy
     # What a copy's own searches found is a second estimate, with other errors. Between nearly equal
     # weights it differs only by chance, and so counts for less.
-    own = (pool >= 0).reshape(passes, len(weights), len(_TEMPERATURES), -1).mean((0, 2))
-    share = _OWN_SHARE * (_spread(weights) / _widest_tie(weights)) ** 2
+    own = (pool >= 0).reshape(_PASSES, len(weights), len(_TEMPERATURES), -1).mean((0, 2))
+    share = _OWN_SHARE * (tie / widest) ** 2
     return (1 - share) * heavy + share * own
 
 
