@@ -9,6 +9,7 @@ import pin_release
 import pytest
 import scipy.io
 import torch
+from packaging.version import Version
 from support import DATA
 
 import torch_tim as tim
@@ -65,10 +66,13 @@ def test_state_dicts_resume(release):
     kept["layer"](torch.ones(2, 6, requires_grad=True), kept["padded"])
     kept["scheduler"].step()
     kept["channel_scheduler"].step()
+    kept["fading_scheduler"].step()
+    kept["phase_optimizer"].step(lambda: kept["phases"][0].real.sum())
     for name, state in torch.load(release / "state_dicts.pt").items():
         kept[name].load_state_dict(state)
     found, expected = pin_release.behaviour(kept), torch.load(release / "behaviour.pt")
-    for key in {"optimizer", "X", "gradient", "frames", "throughput", "bit_rates"} & {*expected}:
+    resumed = {"optimizer", "X", "gradient", "frames", "throughput", "bit_rates"}
+    for key in {*resumed, "next_phases", "expected_rates"} & {*expected}:
         assert_holds(found[key], expected[key])
 
 
@@ -78,8 +82,7 @@ def table(path):
 
 
 def sample(release, name):
-    if not (release / name).exists():
-        assert release.name == "0.1.0", "only that release had no channels"
+    if Version(release.name) < Version(pin_release.SINCE.get(name.removesuffix(".npz"), "0")):
         pytest.skip("not in this release")
     return release / name
 
@@ -107,6 +110,7 @@ def test_a_half_finished_sweep_resumes(release, name, tmp_path):
     expected = table(release / f"finished_{name}.csv")
     for found, row in zip(table(folder / "results.csv"), expected, strict=True):
         # Rates differ in their last digits between processors.
-        assert float(found.get("sum_rate", 0)) == pytest.approx(float(row.pop("sum_rate", 0)))
+        rate = float(row.pop("sum_rate", 0) or 0)
+        assert float(found.get("sum_rate") or 0) == pytest.approx(rate)
         assert_holds(found, row)
     assert all(path.read_bytes() == content for path, content in before.items())

@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import geoopt
 import torch
 
 import torch_tim as tim
@@ -29,8 +30,22 @@ CHANNEL_SWEEP: dict[str, Any] = {
     "trials": 4,
     "chunk_size": 2,
 }
-SWEEPS = {"sweep": SWEEP, "channel_sweep": CHANNEL_SWEEP}
-RESULTS = ("admission", "min_rank", "allocation", "allocations", "best_rate")
+SWEEPS = {
+    "sweep": SWEEP,
+    "channel_sweep": CHANNEL_SWEEP,
+    "fading_sweep": CHANNEL_SWEEP
+    | {"methods": ["slots", "shortest-frame"], "fading": "rayleigh", "outage": 0.1},
+    "streams_sweep": SWEEP
+    | {"users": 5, "links": 9, "methods": ["admit-streams:streams=2", "symmetric-dof"]},
+}
+RESULTS: tuple[str, ...] = ("admission", "min_rank", "allocation", "allocations", "best_rate")
+RESULTS += ("reliable", "on_samples", "floors", "fairest", "frame", "survey_frame")
+RESULTS += ("streams", "symmetric")
+STATEFUL: tuple[str, ...] = ("factors", "optimizer", "layer", "scheduler", "channel_layer")
+STATEFUL += ("channel_scheduler", "phases", "phase_optimizer", "fading_layer", "fading_scheduler")
+# The version that first had each sample that 0.1 had not.
+SINCE = dict.fromkeys((*RESULTS[2:5], "channel_sweep"), "0.2.0")
+SINCE |= dict.fromkeys((*RESULTS[5:], "fading_sweep", "streams_sweep"), "0.3.0")
 _PROTOCOLS = ("__init__", "__len__", "__getitem__", "__iter__")
 
 
@@ -96,10 +111,11 @@ def objects() -> dict[str, Any]:
     channel_scheduler = tim.ProportionalFairScheduler(channels, horizon=30, gap_db=2)
     for _ in range(4):
         channel_scheduler.step()
-    fading = tim.Channel(layout.gains, 110, fading="rayleigh", power_db=torch.arange(5.0))
     return {
-        "reliable": tim.admit_at_sinr(fading, 2, 10, outage=0.1, boost=False),
-        "frame": tim.shortest_frame(fading, 10, demands=2, outage=0.1),
+        **_moving_gains(layout.gains, survey),
+        **_complex_points(),
+        "floors": tim.maximize_rate(placed, min_rate=0.5),
+        "fairest": tim.maximize_min_sinr(channels),
         "streams": tim.admit_streams(padded, 3, streams=2, antennas=2),
         "symmetric": tim.symmetric_dof(ring, holds=torch.ones(3, 3)),
         "channels": channels,
@@ -130,13 +146,56 @@ def objects() -> dict[str, Any]:
     }
 
 
+def _moving_gains(gains: torch.Tensor, survey: torch.Tensor) -> dict[str, Any]:
+    fading = tim.Channel(gains, 110, fading="rayleigh", power_db=torch.arange(5.0))
+    samples = survey + 3 * torch.arange(30 * 16.0).sin().view(30, 4, 4)
+    levels: dict[str, Any] = {"power_db": [0, 1, 2, 3], "noise_db": [3, 0, 1, 0]}
+    surveyed = tim.Channel.from_nodes(
+        samples, ["ab", "bc", "dc"], 130, "abcd", samples=True, **levels
+    )
+    layer = tim.AdmissionLayer(2, seed=2, target_db=10, outage=0.1, boost=False)
+    layer(torch.ones(5, requires_grad=True), fading)
+    scheduler = tim.ProportionalFairScheduler(fading, horizon=20)
+    for _ in range(3):
+        scheduler.step()
+    return {
+        "fading": fading,
+        "surveyed": surveyed,
+        "reliable": tim.admit_at_sinr(fading, 2, 10, outage=0.1, boost=False),
+        "on_samples": tim.admit_at_sinr(surveyed, 2, 3.0, outage=0.1),
+        "frame": tim.shortest_frame(fading, 10, demands=2, outage=0.1),
+        "survey_frame": tim.shortest_frame(surveyed, 3.0, demands=[1, 2, 1], outage=0.1),
+        "fading_layer": layer,
+        "fading_scheduler": scheduler,
+    }
+
+
+def _lost_power(phases: torch.Tensor) -> torch.Tensor:
+    return -(torch.tensor([1j, -2, 3 + 4j, 1 - 1j]) * phases).sum().abs().square()
+
+
+def _complex_points() -> dict[str, Any]:
+    circle, start = tim.ComplexCircle(), torch.ones(4, dtype=torch.complex128)
+    phases = torch.nn.ParameterList([geoopt.ManifoldParameter(start.clone(), circle)])
+    optimizer = tim.RiemannianTrustRegion(phases.parameters())
+    for _ in range(2):
+        optimizer.step(lambda: _lost_power(phases[0]))
+    return {
+        "circle": circle,
+        "stiefel": tim.ComplexStiefel(),
+        "phases": phases,
+        "phase_optimizer": optimizer,
+        "solution": tim.minimize(_lost_power, start, circle),
+    }
+
+
 def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
     """An object's public attributes, as tensors and plain values that load without the package."""
     if isinstance(item, tim.Topology):
         names = ("mask", "labels", "present", "positions")
     elif isinstance(item, tim.Channel):
         names = ("gains", "snr_db", "conflicts", "labels", "present", "positions")
-        names += ("fading", "power_db", "noise_db")
+        names += ("fading", "samples", "power_db", "noise_db")
     elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
         names = (*vars(item), "topology")
     elif isinstance(item, tim.Frame | tim.StreamAdmission | tim.SymmetricDof):
@@ -164,9 +223,8 @@ def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     facts["throughput"] = kept["scheduler"].throughput
     facts["draws"] = [contents(x) for x in (kept["dataset"][2], *kept["stream"])]
     facts["shown"] = [repr(kept[name]) for name in ("manifold", "status", "layer", "objective")]
-    later = kept.keys() & {"reliable", "frame", "streams", "symmetric"}  # from version 0.3
-    facts |= {name: contents(kept[name]) for name in later}
-    return facts | (_on_channels(kept) if "channel" in kept else {})  # from version 0.2
+    facts |= _on_channels(kept) if "channel" in kept else {}
+    return facts | (_since_fading(kept) if "fading" in kept else {})
 
 
 def _on_channels(kept: dict[str, Any]) -> dict[str, Any]:
@@ -176,6 +234,19 @@ def _on_channels(kept: dict[str, Any]) -> dict[str, Any]:
     facts["decision"] = kept["channel_layer"](torch.linspace(1, 2, 5), channels)
     facts["bit_rates"] = kept["channel_scheduler"].throughput
     facts["next_frame"] = kept["channel_scheduler"].step().verified
+    return facts
+
+
+def _since_fading(kept: dict[str, Any]) -> dict[str, Any]:
+    facts = {
+        name: contents(kept[name]) for name in (*RESULTS[5:], "fading", "surveyed", "solution")
+    }
+    facts["manifolds"] = [repr(kept[name]) for name in ("circle", "stiefel")]
+    kept["phase_optimizer"].step(lambda: _lost_power(kept["phases"][0]))
+    facts["next_phases"] = kept["phases"][0].detach().clone()
+    facts["reliable_decision"] = kept["fading_layer"](torch.linspace(1, 2, 5), kept["fading"])
+    facts["expected_rates"] = kept["fading_scheduler"].throughput
+    facts["next_fading_frame"] = kept["fading_scheduler"].step().verified
     return facts
 
 
@@ -190,8 +261,7 @@ def main(argv: list[str] | None = None) -> None:
 
     kept = objects()
     torch.save(kept, folder / "objects.pt")
-    stateful = ("factors", "optimizer", "layer", "scheduler", "channel_layer", "channel_scheduler")
-    torch.save({name: kept[name].state_dict() for name in stateful}, folder / "state_dicts.pt")
+    torch.save({name: kept[name].state_dict() for name in STATEFUL}, folder / "state_dicts.pt")
     for name in RESULTS:
         for suffix in ("npz", "json", "mat", "csv"):
             kept[name].save(folder / f"{name}.{suffix}")
