@@ -4,7 +4,7 @@ import lazy_loader as _lazy_loader
 
 from . import _pickles
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names load on first use, so that `torch-tim --help` does not wait for torch.
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
