@@ -3,6 +3,7 @@
 from ._experiments.sweep import sweep as sweep
 from ._formats.load import load_channel as load_channel
 from ._formats.load import load_topology as load_topology
+from ._losses.alignment import AlignmentLoss as AlignmentLoss
 from ._losses.modules import AdmissionObjective as AdmissionObjective
 from ._losses.modules import LRMCLoss as LRMCLoss
 from ._losses.sum_rate import SumRateLoss as SumRateLoss

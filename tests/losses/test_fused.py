@@ -28,6 +28,8 @@ CASES = {
     "no ridge": (lambda x: tim.LRMCLoss()(x, NETWORKS), (8, 2, 6)),
     "a wide rank": (lambda x: COMPLETION(x, NETWORKS), (8, 5, 6)),
     "full rank": (lambda x: COMPLETION(x, NETWORKS), (8, 8, 6)),
+    "alignment": (lambda x: tim.AlignmentLoss()(x, PADDED, 50 * WEIGHTS - 30), (8, 3, 6)),
+    "soft alignment": (lambda x: tim.AlignmentLoss()(x, SOFT), (8, 3, 6)),
     "large and sparse": (lambda x: OBJECTIVE(x, tim.Topology.random(900, 9000, seed=0)), (900, 3)),
 }
 

@@ -1,4 +1,4 @@
-"""The form that both of the paper's losses have."""
+"""The form that all three losses on a topology have."""
 
 from typing import NamedTuple
 

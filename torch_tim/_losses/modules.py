@@ -10,7 +10,7 @@ from .._base.naming import public
 from .._base.tensors import as_tensor
 from .costs import Costs
 from .offers import offered
-from .terms import as_links, terms
+from .terms import as_links, checked_weights, ridge_term, terms
 
 
 @public
@@ -71,13 +71,7 @@ class AdmissionObjective(torch.nn.Module):
         squares = (U * V).sum(-1).square()
         admission = self.lam * squares - (squares + self.eps**2).sqrt()
         if weights is not None:
-            weights = weights.to(point)
-            if weights.shape[-1:] != squares.shape[-1:]:
-                raise ValueError(
-                    f"weights must end in {squares.shape[-1]} users, got {tuple(weights.shape)}"
-                )
-            arguments.common_batch(point=squares.shape[:-1], weights=weights.shape[:-1])
-            admission = weights * admission
+            admission = checked_weights(weights, squares.shape).to(point) * admission
         if present is not None:
             admission = torch.where(present, admission, 0)
         return leakage / 2 + self.rho * admission.sum(-1)
@@ -134,13 +128,7 @@ class LRMCLoss(torch.nn.Module):
         U, V, leakage, present = terms(point, links)
         misses = ((U * V).sum(-1) - 1).square()
         loss = leakage + (misses if present is None else torch.where(present, misses, 0)).sum(-1)
-        if not self.ridge:
-            return loss
-        users: Any = max(U.shape[-2], 1)
-        if present is not None:
-            U, V, users = U * present[..., None], V * present[..., None], present.sum(-1).clamp(1)
-        squared_norm = ((U.mT @ U) * (V.mT @ V)).sum((-2, -1))
-        return loss + self.ridge * U.shape[-1] / 2 * squared_norm / users
+        return loss + self.ridge * ridge_term(U, V, present) if self.ridge else loss
 
     def extra_repr(self) -> str:
         """The settings, for printing."""

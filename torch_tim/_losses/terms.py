@@ -1,4 +1,4 @@
-"""What both losses are made of, in PyTorch: the factors, and the cost of the links."""
+"""What the losses are made of, in PyTorch: the factors, and the cost of the links."""
 
 from typing import Any
 
@@ -88,8 +88,32 @@ def terms(
     if topology.users <= _DENSE_USERS:
         leakage = (_small_mask(topology, U.dtype) * (U @ V.mT).square()).sum((-2, -1))
     else:
-        leakage = _link_sum(U, V, edges_of(expand(topology, U.shape[:-2])))
+        leakage = _link_sum(U, V, _edges_for(topology, U.shape[:-2]))
     return U, V, leakage, users_of(topology).present
+
+
+def ridge_term(U: Tensor, V: Tensor, present: Tensor | None) -> Tensor:
+    """`rank / K / 2` times the sum of all squares of X, from the factors' Gram matrices."""
+    users: Any = max(U.shape[-2], 1)
+    if present is not None:
+        U, V, users = U * present[..., None], V * present[..., None], present.sum(-1).clamp(1)
+    return U.shape[-1] / 2 * ((U.mT @ U) * (V.mT @ V)).sum((-2, -1)) / users
+
+
+def checked_weights(weights: Tensor, users: tuple[int, ...]) -> Tensor:
+    """Weights that broadcast against this batch shape and number of users."""
+    if weights.shape[-1:] != users[-1:]:
+        raise ValueError(f"weights must end in {users[-1]} users, got {tuple(weights.shape)}")
+    arguments.common_batch(point=users[:-1], weights=weights.shape[:-1])
+    return weights
+
+
+def _edges_for(topology: Topology, batch: torch.Size) -> Tensor:
+    """With several starts for each network, a loop would else repeat the links at every step."""
+    if batch == topology.batch_shape:
+        return edges_of(topology)
+    with torch.inference_mode(False):
+        return remembered(topology, ("edges", batch), lambda: edges_of(expand(topology, batch)))
 
 
 def _small_mask(topology: Topology, dtype: torch.dtype) -> Tensor:

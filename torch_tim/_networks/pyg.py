@@ -144,3 +144,13 @@ def padded_like(source: Any, values: Any, trailing: int = 0) -> Any:
     return values.new_zeros(nodes.shape + values.shape[1:]).index_put(
         (nodes.to(values.device),), values
     )
+
+
+def padded_point(source: Any, point: Any) -> Any:
+    """The same for a point, which has all nodes' decoders on top of all their precoders."""
+    if getattr(source, "ptr", None) is None or getattr(point, "ndim", None) != 2:
+        return point
+    if len(point) != 2 * source.num_nodes:
+        return point
+    halves = as_tensor("the point", point).tensor_split(2)
+    return torch.cat([padded_like(source, half, trailing=1) for half in halves], -2)

@@ -73,7 +73,7 @@ def minimize(
         max_steps: the most iterations of each problem.
         max_radius: a cap on the length of a step. The first is at most an eighth of it.
         max_inner_iterations: a cap on Hessian products a step. The default is the problem's size.
-        fused: whether to run in compiled kernels, where the loss is `LRMCLoss` or
+        fused: whether to run in compiled kernels, where the loss is `AlignmentLoss`, `LRMCLoss` or
             `AdmissionObjective`. None takes them where it can, and True raises where it cannot.
         preconditioner: `preconditioner(point, vector)`, a symmetric positive definite map of
             tangent vectors that is near the inverse Hessian.

@@ -41,8 +41,9 @@ class RiemannianTrustRegion(torch.optim.Optimizer):
             region starts at `sqrt(n) / 8` for a problem of n numbers, and may grow without limit.
         max_inner_iterations: a cap on the Hessian products in a step. The default is n, which the
             checks before a stop may always use.
-        fused: whether steps run in compiled kernels, where the loss is `AdmissionObjective` or
-            `LRMCLoss`. None takes them where it can, and True raises where it cannot.
+        fused: whether steps run in compiled kernels, where the loss is `AlignmentLoss`,
+            `AdmissionObjective` or `LRMCLoss`. None takes them where it can, and True raises where
+            it cannot.
         preconditioner: `preconditioner(point, vector)`, a symmetric positive definite map of
             tangent vectors that is near the inverse Hessian. With several trainable parameters it
             takes and returns lists. The trust region is then measured in its norm.
