@@ -41,6 +41,11 @@ CALLS = [
     ("`admit`, 8 users each", _ADMIT.format("8, 45, n", 3), "batch size"),
     ("`admit`, 50 users and links each", _ADMIT.format("50, 50, n // 50", 3), "users in a batch"),
     ("`admit`, rank 1,024", _ADMIT.format("n >> 10, n >> 8", 1024), "entries in the precoders"),
+    (
+        '`admit`, "gradient", seven links per user',
+        _ADMIT.format("n >> 6, 7 * (n >> 6)", "4, 'gradient'"),
+        "numbers in a gradient step",
+    ),
     ("`d2d_layout`", "tim.d2d_layout(n, seed=0)", "users in a layout"),
     ("`d2d_layout`, sparse", _FAR_REACH, "pairs within reach in a layout"),
     ("`admit_at_sinr`", _AT_SINR, "users in a channel"),

@@ -38,6 +38,17 @@ def test_admit_for_people_and_for_programs(cli):
     assert len(json.loads(cli("admit", INPUTS / "stack_v7.mat", "--rank", 2, "--json")[1])) == 3
 
 
+def test_a_saved_result_is_a_start_for_a_changed_network(cli, tmp_path):
+    (tmp_path / "old.txt").write_text("a b\nb c\nc a\n")
+    (tmp_path / "new.txt").write_text("d a\nc a\nb c\na b\na d\n")
+    assert cli("admit", "old.txt", "--rank", 2, "--output", "old.npz")[0] == 0
+    again = "admit", "new.txt", "--start", "old.npz", "--json", "--rank"
+    for effort, users in ((0, "abc"), (1, "abcd")):
+        assert sorted(json.loads(cli(*again, 2, "--effort", effort)[1])["admitted"]) == [*users]
+    status, _, err = cli(*again, 3)
+    assert status == 2 and "the start has rank 2" in err
+
+
 def test_min_rank_with_streams(cli, tmp_path):
     (tmp_path / "five.txt").write_text(
         "\n".join(map(" ".join, ["10110", "01011", "10101", "11010", "01101"]))

@@ -77,7 +77,7 @@ def test_bad_arguments_are_named(options, message):
         tim.admit(**{"topology": np.zeros((3, 3)), "rank": 2, **options})
 
 
-@pytest.mark.parametrize("method", ["auto", "coloring", "exhaustive", "orthogonal"])
+@pytest.mark.parametrize("method", ["auto", "coloring", "gradient", "exhaustive", "orthogonal"])
 def test_weights_broadcast_and_leave_out_those_not_positive(method):
     result = tim.admit(1 - np.eye(4), 2, method, weights=[[0.5, 3, 2, 1], [0, -1, 0, 2]])
     assert result.admitted.int().tolist() == [[0, 1, 1, 0], [0, 0, 0, 1]]

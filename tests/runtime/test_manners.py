@@ -74,7 +74,9 @@ def test_a_progress_bar_when_asked(capfd):
         "tim.admit(network, 3, time_limit=1e4)",
         "tim.admit(network, 3, effort=1e6)",
         "tim.admit(network, 3, 'paper', effort=1e6)",
+        "tim.admit(network, 3, 'gradient', effort=1e6)",
         "tim.admit(city, 4, effort=100)",
+        "tim.admit(city, 4, start=torch.randn(100_000, 4), effort=0)",
         "tim.admit_at_sinr(channel, 3, 15, effort=1e6)",
         "tim.maximize_rate(channel, time_limit=1e4)",
         "tim.admit_at_sinr(sampled, 3, 15, outage=0.1, time_limit=1e4)",
@@ -97,6 +99,7 @@ def test_ctrl_c_stops_endless_work(call):
         tim.shortest_frame(crowd, 15, effort=0.01)
         tim.admit_streams(tim.Topology.random(8, 45), 3, 2, antennas=2, effort=0.01)
         tim.admit(city := tim.Topology.random(50_000, 300_000, seed=0), 4, effort=0.01)
+        tim.admit(network, 3, start=torch.randn(600, 3), effort=0, time_limit=0.1)
         threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
             {call}
@@ -141,6 +144,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "entries in a dense matrix": "wide.mask",
         "entries in the precoders": "tim.admit(wide, 1000)",
         "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
+        "numbers in a gradient step": "tim.admit(torch.ones(900, 900), 99, 'gradient')",
         "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
         "pairs within reach in a layout": "tim.d2d_layout(200_000, margin_db=200, sparse=True)",

@@ -13,6 +13,7 @@ LIMITS = {
     "entries in a dense matrix": 2**30,
     "entries in the precoders": 2**28,
     "users in an exhaustive search": 16,
+    "numbers in a gradient step": 2**28,
     "effort": 1_000_000,
     "users in a layout": 10_000,
     "pairs within reach in a layout": 10_000_000_000,

@@ -12,6 +12,7 @@ from .._networks import Network
 from .._problems.reporting import order_in_result
 from .._problems.table import PROBLEMS, Problem, problem_meant, problem_of
 from .._results.export import members
+from .._results.loading import load_result
 from .files import check_outputs, read_network
 
 
@@ -46,6 +47,8 @@ def _solve(arguments: Namespace) -> int:
     settings = _own_options(problem, given)
     network, how_read, replay, in_files = read_network(arguments, problem.takes)
     settings |= in_files
+    if "start" in settings:
+        settings["start"] = load_result(settings["start"])
     check_outputs(arguments, network)
     with stray_output_to_stderr():
         result = problem.solve(
@@ -64,8 +67,6 @@ def _solve(arguments: Namespace) -> int:
 
 
 def _verify(arguments: Namespace) -> int:
-    from .._results.loading import load_result
-
     result = load_result(arguments.scheme)
     problem = problem_of(result)
     like = getattr(result, "channel", None)

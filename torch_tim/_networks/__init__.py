@@ -4,7 +4,7 @@ A `Topology` says who hears whom, and a `Channel` how strongly. Each holds a `Us
 batch shape, the padding, the labels and the positions. `network.py` has what works on both.
 """
 
-from .network import Network, expand, flat, member_numbers, take, users_of
+from .network import Network, expand, flat, member_numbers, places_by_label, take, users_of
 from .topology import Topology, as_topology, collate, edges_of, remembered
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "expand",
     "flat",
     "member_numbers",
+    "places_by_label",
     "remembered",
     "take",
     "users_of",

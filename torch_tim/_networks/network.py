@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -103,6 +104,24 @@ def expand(network: Kind, batch_shape: Sequence[int]) -> Kind:
         return network
     check_size((*batch_shape, network.users))
     return network._expand(tuple(batch_shape))
+
+
+def places_by_label(own: Network, other: Network) -> np.ndarray | None:
+    """For each user of `other`, the place of its label in `own`, or -1. Batch axes broadcast.
+
+    None unless both have labels. Labels are compared as text, since files keep no more than that.
+    """
+    ours, theirs = own._users.labels, other._users.labels
+    if ours is None or theirs is None:
+        return None
+    batch = np.broadcast_shapes(ours.shape[:-1], theirs.shape[:-1])
+    ours, theirs = (np.broadcast_to(x, (*batch, x.shape[-1])) for x in (ours, theirs))
+    places = np.empty(theirs.shape, np.int64)
+    for member in np.ndindex(*batch):
+        known = {str(label): user for user, label in enumerate(ours[member]) if label is not None}
+        places[member] = [-1 if x is None else known.get(str(x), -1) for x in theirs[member]]
+    whole = np.broadcast_shapes(own.batch_shape, other.batch_shape)
+    return np.broadcast_to(places, (*whole, other.users))
 
 
 def stacked_users(members: Sequence[Network]) -> Users:

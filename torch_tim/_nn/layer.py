@@ -46,8 +46,8 @@ class AdmissionLayer(torch.nn.Module):
         samples: the perturbed solves for each network, an even number.
         seed: with one, the noise has its own stream, whose position is in the `state_dict`. Without
             one, it comes from torch's generator, as dropout's does. In `eval()` it is fixed.
-        method: on a topology, "auto", "coloring", "exhaustive" or "orthogonal". On a channel,
-            "auto" or "slots". "coloring" and "slots" give each user one whole channel use.
+        method: on a topology, "auto", "coloring", "gradient", "exhaustive" or "orthogonal". On a
+            channel, "auto" or "slots". "coloring" and "slots" give each user one whole channel use.
         min_gain: on a topology, the least size of a user's decoder times its precoder, from 0 to 1.
         effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
         quick: False solves for each set of weights in full, by `admit` or `admit_at_sinr`. True

@@ -38,8 +38,9 @@ RANK = Option("rank", int, "channel uses", "R", is_required=True)
 METHOD = Option(
     "method",
     str,
-    "auto (default), coloring, paper, exhaustive, orthogonal; with a target: auto, slots",
+    "auto (default), coloring, gradient, paper, exhaustive, orthogonal; with a target: auto, slots",
 )
+START = Option("start", str, "a saved result to begin from; --effort 0 only repairs it", "FILE")
 CHECK = Option("check", str, "exact (default) or residual, for paper and exhaustive")
 PAPER = (Option("backend", str), Option("lam", float), Option("rho", float), Option("eps", float))
 MIN_GAIN = Option("min_gain", float, "least gain of a user (0.01)", "G", is_harmless=True)

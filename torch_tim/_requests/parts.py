@@ -4,11 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._networks import edges_of
+from .._networks import Topology, edges_of
 from .._runtime.adjacency import Adjacency, adjacency, undirected
 from .reductions import set_aside, split_parts
 from .request import Request
 from .steps import common_step, rounded_down
+
+
+def links_of(topology: Topology) -> tuple[Adjacency, Adjacency]:
+    """Whom each user of the batch hears, and by whom it is heard."""
+    transmitters, receivers = edges_of(topology).cpu().contiguous().numpy()
+    total = topology.batch_shape.numel() * topology.users
+    return adjacency(receivers, transmitters, total), adjacency(transmitters, receivers, total)
 
 
 class Reduced:
@@ -16,9 +23,7 @@ class Reduced:
 
     def __init__(self, request: Request) -> None:
         self.request, self.weights = request, request.weights.ravel()
-        total, active = len(self.weights), self.weights > 0
-        ends = edges_of(request.topology).cpu().contiguous().numpy()
-        self.links = adjacency(ends[1], ends[0], total), adjacency(ends[0], ends[1], total)
+        self.links, active = links_of(request.topology), self.weights > 0
         self.easy = set_aside(*self.links, active, request.rank)
         self.parts = split_parts(*self.links, active, self.weights)
         self.sizes = np.diff(self.parts.starts)

@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import torch
 
 from .._base import arguments
+from .._base.devices import CPU
 from .._base.limits import within_limit
 from .._base.tensors import as_tensor
 from .._networks import Network, Topology, expand, users_of
@@ -53,6 +55,7 @@ class Request(BaseRequest):
     topology: Topology
     min_gain: float = 0.01
     all_or_none: bool = False  # only whether everyone fits is of interest; there are no weights
+    device: torch.device = CPU  # the caller's, for work in single precision
 
     @property
     def network(self) -> Topology:

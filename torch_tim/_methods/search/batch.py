@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._requests.parts import Reduced
 from ..._requests.request import Request
-from ..._requests.solutions import Solution
+from ..._requests.solutions import PRECODERS, Solution
 from .incumbent import Incumbent
 from .kernels.responses import serve_easy
 
@@ -12,8 +12,11 @@ PROVED = 1 - 1e-14  # the share of its bound that a weight must reach
 
 
 class Batch(Reduced):
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, start: np.ndarray | None = None) -> None:
+        """`start` is a sound scheme, in the shape of `scheme`."""
         super().__init__(request)
+        self.start = start
+        self.points: dict[int, np.ndarray] = {}  # by part, for the repair
         self.scheme = np.zeros((2, len(self.weights), request.rank))
         self.achieved = np.zeros(len(self.sizes))
         self.bounds = np.full(len(self.sizes), np.inf)
@@ -27,11 +30,25 @@ class Batch(Reduced):
         refuted = np.bincount(self.network, self.bounds < self.sizes, self.request.networks)
         return is_open & (refuted[self.network] == 0)
 
+    def adopt_start(self) -> None:
+        """In each part where nothing heavier has been found."""
+        if self.start is None:
+            return
+        users = self.parts.users
+        served = self.parts.weights * self.start[PRECODERS, users].any(1)
+        weights = np.add.reduceat(served, self.parts.starts[:-1])
+        adopting = users[(weights >= self.achieved * PROVED).repeat(self.sizes)]
+        self.scheme[:, adopting] = self.start[:, adopting]
+        self.achieved = np.maximum(self.achieved, weights)
+
     def incumbent(self, index: int) -> Incumbent:
         request = self.request
         part = Incumbent(*self.part(index), request.rank, request.min_gain)
         part.seed, part.all_or_none = request.seed, request.all_or_none
         part.bound = min(part.bound, self.bounds[index] / part.unit)
+        part.points = self.points.get(index, ())
+        if self.start is not None:
+            part.start = self.start[:, self.users(index)]
         if self.achieved[index]:
             part.offer(self.scheme[:, self.users(index)])
         return part
@@ -40,9 +57,13 @@ class Batch(Reduced):
         self.bounds[index] = part.bound * part.unit
         self.scheme[:, self.users(index)] = part.scheme
 
-    def solution(self) -> Solution:
+    def whole_scheme(self) -> np.ndarray:
+        """With the easy users. It is the last step of a search."""
         serve_easy(*self.links, self.easy, self.scheme)
+        return self.scheme
+
+    def solution(self) -> Solution:
         if (is_unbounded := np.isinf(self.bounds)).any():
             whole = np.add.reduceat(self.parts.weights, self.parts.starts[:-1])
             self.bounds[is_unbounded] = whole[is_unbounded]
-        return Solution.of(self.scheme, self.totals(self.bounds))
+        return Solution.of(self.whole_scheme(), self.totals(self.bounds))

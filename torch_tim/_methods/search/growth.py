@@ -21,6 +21,7 @@ _RAISE_ITERATIONS = 20
 _TURNOVER = 0.004  # the share of users swapped in a cycle, and kept beyond the best scheme
 _SHEDDING_CYCLES = 5  # each sheds one part in this many of the excess; fewer pick the wrong users
 _FINISHING_WORK = 0.5  # the share that goes into exact finishes instead of the walk
+_START_SHARE = 0.3  # of a run's work, for one more from the caller's start
 _ENTRY_NOISE = 0.8  # in the choice of who comes; more explores, and less follows the links
 _EXIT_NOISE = 0.15  # in the choice of who goes; less follows the strain
 
@@ -38,10 +39,14 @@ _CACHED_USERS = 10_000
 _SLOWDOWN_POWER = 0.65  # of the users over those, by which a product slows further
 
 
+def has_room_for_metric(part: Incumbent) -> bool:
+    return part.users * part.rank**2 <= _MOST_BLOCK_ENTRIES
+
+
 def nominal_work(part: Incumbent, effort: float) -> float:
     """Hessian products for one run: in proportion to the users, up to about a second's worth."""
     work = effort * min(_WORK_A_USER * part.users, _MOST_NANOSECONDS / product_cost(part))
-    return work if part.users * part.rank**2 <= _MOST_BLOCK_ENTRIES else 0.0
+    return work if has_room_for_metric(part) else 0.0
 
 
 def affordable_work(part: Incumbent, effort: float) -> float:
@@ -78,19 +83,35 @@ class _Walk(Aligner):
 
 
 def grow(part: Incumbent, budget: Budget) -> None:
-    _grow(part, affordable_work(part, budget.effort), budget)
+    _grow(part, affordable_work(part, budget.effort), part.stream(PartStream.GROWTH), budget)
 
 
 def grow_huge(part: Incumbent, budget: Budget) -> None:
-    _grow(part, work_on_huge(part, budget.effort), budget)
+    _grow(part, work_on_huge(part, budget.effort), part.stream(PartStream.GROWTH), budget)
 
 
-def _grow(part: Incumbent, work: float, budget: Budget) -> None:
-    """Walk from random vectors, which settle deeper than a colouring's do, for `work` products."""
-    rng = part.stream(PartStream.GROWTH)
+def grow_from_start(part: Incumbent, budget: Budget) -> None:
+    work = _START_SHARE * affordable_work(part, budget.effort)
+    _grow(part, work, part.stream(PartStream.GROWTH_FROM_START), budget, part.start)
+
+
+def _grow(
+    part: Incumbent,
+    work: float,
+    rng: np.random.Generator,
+    budget: Budget,
+    start: np.ndarray | None = None,
+) -> None:
+    """Walk for `work` products, from `start` or else from random vectors.
+
+    Those settle deeper than a colouring's do.
+    """
     walk, turnover = _Walk(part, rng, budget), int(_TURNOVER * part.users)
     on, scheme = np.ones(part.users, bool), rng.standard_normal(part.scheme.shape)
-    finishing, lean, worst = 0, False, np.zeros(0, np.int64)
+    if start is not None:
+        on[:] = start.any((0, 2))
+        scheme[:, on] = start[:, on]
+    finishing, lean, worst = 0, start is not None, np.zeros(0, np.int64)
     while walk.work < work and not (part.proved or budget.spent):
         before, ceiling = walk.work, part.bound - 2 * part.slack
         to_beat = ceiling if part.all_or_none else part.weight + part.slack

@@ -1,7 +1,7 @@
 """One connected part with its best scheme so far, and all that its stages hand to each other."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +30,8 @@ class Incumbent(Part):
     may_grow = False  # the plan has numerical stages for this part
     local_coloring_failed = False
     weight_before_round = 0.0
+    points: Iterable[np.ndarray] = ()  # to be repaired, the most promising first
+    start: np.ndarray | None = None  # the caller's scheme
 
     def __init__(self, hears: Adjacency, weights: np.ndarray, rank: int, min_gain: float) -> None:
         super().__init__(hears, weights, rank)

@@ -1,11 +1,23 @@
-"""Searches that run only some of the default one's stages. A plan is a table, as `STAGES` is."""
+"""The searches other than the default one. A plan is a table, as `STAGES` is."""
 
 from collections.abc import Iterator
 
 from ..._base.budget import Budget
+from ..._bounds.upper import TABLE_TIME
 from ..._requests import sizes
+from . import gradient, repair, small_parts
 from .incumbent import Incumbent
-from .stages import STAGES, TABU_RANK, Kind, Phase, Stage, always, between, is_within_exact_reach
+from .stages import (
+    STAGES,
+    TABU_RANK,
+    Kind,
+    Phase,
+    Stage,
+    above,
+    always,
+    between,
+    is_within_exact_reach,
+)
 
 Plan = tuple[Stage, ...]
 
@@ -72,4 +84,31 @@ def decision_only(plan: Plan) -> Plan:
     return tuple(stages)
 
 
-PLANS = {"auto": STAGES, "coloring": slots_only(STAGES)}
+def _rows(*names: str) -> Plan:
+    return tuple(stage for stage in STAGES if stage.name in names)
+
+
+def _table_bound(users: int) -> Stage:
+    bound = small_parts.bound_from_tables
+    return Stage("table bound", Phase.BATCH, Kind.BOUND, between(1, users), bound, time=TABLE_TIME)
+
+
+# These two count as stages of slots, because without `aligns` the repair rounds a point to slots.
+_DESCENT = Stage("gated descent", Phase.BATCH, Kind.SLOTS, above(0), gradient.descend, time=0.5)
+_REPAIR = Stage(
+    "repair", Phase.FINISH, Kind.SLOTS, above(0), repair.repair_points, settings={"aligns": True}
+)
+_RESPONSES = _rows("best responses")[0]._replace(users=above(0))
+
+CHEAP_BOUND = (_table_bound(sizes.SMALL), *_rows("packing bound"))
+# Its bounds only tell when to stop.
+REPAIR = (_table_bound(sizes.TINY), *_rows("packing bound"), _REPAIR, _RESPONSES)
+GRADIENT = (
+    _table_bound(sizes.TABLED),
+    _DESCENT,
+    *_rows("packing bound", "linear program"),
+    _REPAIR,
+    _RESPONSES,
+    *_rows("raising the gains"),
+)
+PLANS = {"auto": STAGES, "coloring": slots_only(STAGES), "gradient": GRADIENT}

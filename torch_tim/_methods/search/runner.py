@@ -10,7 +10,7 @@ from ..._requests.solutions import Solution
 from .batch import Batch
 from .incumbent import Incumbent
 from .one_small import settled_by_tables
-from .plans import PLANS, Plan, slots_only
+from .plans import Plan, slots_only
 from .stages import PHASE_TIME, STAGES, Kind, Phase, Stage, is_huge
 
 _SECONDS_A_USER = 2e-5  # roughly, for a round at effort 1 on a large part
@@ -90,18 +90,22 @@ def _run_on_parts(batch: Batch, plan: Plan, budget: Budget) -> None:
         share.in_jobs(solve, batch.sizes[chosen], batch.network[chosen])
 
 
-def search(request: Request, budget: Budget, plan: Plan = STAGES) -> Solution:
+def run_plan(batch: Batch, plan: Plan, budget: Budget) -> None:
+    request = batch.request
     if request.min_gain > 1 - 1e-9 and request.rank > 1:  # only slots reach that despite rounding
         plan = slots_only(plan)
-    is_logged = _log.isEnabledFor(logging.DEBUG)
-    if plan is STAGES and not is_logged and (solution := settled_by_tables(request)):
-        return solution
-    batch = Batch(request)
     if len(batch.sizes):
         _run_on_batch(batch, plan, budget)
+        batch.adopt_start()
         _run_on_parts(batch, plan, budget)
+
+
+def search(
+    request: Request, budget: Budget, plan: Plan = STAGES, start: np.ndarray | None = None
+) -> Solution:
+    is_plain = plan is STAGES and request.min_gain <= 1 - 1e-9
+    if is_plain and not _log.isEnabledFor(logging.DEBUG) and (found := settled_by_tables(request)):
+        return found
+    batch = Batch(request, start)
+    run_plan(batch, plan, budget)
     return batch.solution()
-
-
-def color_only(request: Request, budget: Budget) -> Solution:
-    return search(request, budget, PLANS["coloring"])

@@ -134,6 +134,11 @@ def can_afford_growth(part: Incumbent, budget: Budget) -> bool:
     return part.may_grow and is_ordinary(part, budget) and has_work
 
 
+def can_grow_from_start(part: Incumbent, budget: Budget) -> bool:
+    has_start = part.start is not None and part.start.any()
+    return bool(has_start) and part.round == 0 and can_afford_growth(part, budget)
+
+
 def local_coloring_pays(part: Incumbent, budget: Budget) -> bool:
     """Until it once fails. Beside growth its time hardly counts, so there it always runs."""
     is_worth_time = not part.local_coloring_failed or can_afford_growth(part, budget)
@@ -211,6 +216,8 @@ STAGES = (
           rank_two.serve_everyone, when=may_fit_in_plane),
     Stage("local colouring", ROUND, CLOSED_FORM, _NOT_TINY,
           local_coloring.color_locally, when=local_coloring_pays, bar=1),
+    Stage("growth from the start", ROUND, NUMERICAL, _NOT_TINY,
+          growth.grow_from_start, when=can_grow_from_start, bar=2),
     Stage("growth", ROUND, NUMERICAL, _NOT_TINY, growth.grow, when=can_afford_growth, bar=5),
     Stage("restarts", ROUND, NUMERICAL, _NOT_TINY, restarts.restart, when=nearly_all_may_fit),
     Stage("exact search", ROUND, NUMERICAL, _NOT_TINY, exact.search, when=proof_is_due),

@@ -8,6 +8,8 @@ import numpy as np
 class BatchStream(enum.IntEnum):
     SUBSETS = 0
     TABU = 6
+    DESCENT = 10
+    DESCENT_NOISE = 11
 
 
 class PartStream(enum.IntEnum):
@@ -18,6 +20,8 @@ class PartStream(enum.IntEnum):
     RESTARTS = 4
     EXACT = 5
     SUBSETS = 7
+    REPAIR = 8
+    GROWTH_FROM_START = 9
 
 
 def random_state(rng: np.random.Generator) -> np.ndarray:

@@ -95,6 +95,6 @@ class _SearchDecider(Decider):
 
 def decider(topology: Topology, settings: dict[str, Any]) -> Decider:
     options = {name: settings[name] for name in ("rank", "method", "min_gain", "effort")}
-    if settings["method"] in plans.PLANS:
+    if settings["method"] in ("auto", "coloring"):
         return _SearchDecider(topology, settings["quick"], **options)
     return Decider(admit, topology, **options)

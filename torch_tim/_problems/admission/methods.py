@@ -1,9 +1,10 @@
 """The methods of `admit`."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
-from ..._methods.search.runner import color_only, search
+from ..._methods.search.starts import search_from
 from ..._requests.solutions import Solution
 from ..table import Later
 
@@ -15,14 +16,16 @@ class Method(NamedTuple):
 
 # The paper's methods import geoopt, which takes half a second.
 _PAPER = ".._methods.paper"
+_OF_SEARCHES = {"weights", "start", "scores"}
 METHODS = {
-    "auto": Method(search, {"weights"}),
+    "auto": Method(partial(search_from, "auto"), _OF_SEARCHES),
     "paper": Method(
         Later(f"{_PAPER}.algorithm:algorithm_one"),
         {"check", "backend", "lam", "rho", "eps", "scores"},
     ),
     "exhaustive": Method(Later(f"{_PAPER}.exhaustive:exhaustive"), {"weights", "check", "backend"}),
-    "coloring": Method(color_only, {"weights"}),
+    "coloring": Method(partial(search_from, "coloring"), _OF_SEARCHES),
+    "gradient": Method(partial(search_from, "gradient"), _OF_SEARCHES),
     "orthogonal": Method(Later(f"{_PAPER}.orthogonal:orthogonal"), {"weights"}),
 }
 

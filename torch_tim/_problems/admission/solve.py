@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..._base import arguments
@@ -10,12 +11,13 @@ from ..._base.budget import Budget
 from ..._base.devices import exact_device
 from ..._base.naming import public
 from ..._base.tensors import from_array
-from ..._networks import as_topology
-from ..._networks.pyg import padded_like
+from ..._networks import Topology, as_topology
+from ..._networks.pyg import padded_like, padded_point
 from ..._requests.request import Request, checked_min_gain, per_user
 from ..._requests.solutions import Solution
 from ..._results.results import Admission
 from .methods import METHODS
+from .start import checked_start
 
 
 @public
@@ -34,6 +36,7 @@ def admit(
     lam: float | None = None,
     rho: float | None = None,
     eps: float | None = None,
+    start: Any = None,
     scores: Any = None,
     progress: bool = False,
 ) -> Admission:
@@ -47,15 +50,18 @@ def admit(
             if receiver i hears transmitter j. Leading axes are batch axes.
         rank: the number of channel uses, such as time slots or subcarriers, that the users share.
         method: "auto" is the strongest search. "coloring" gives each user one whole channel use.
-            "paper" is Shi and Mishra's Algorithm 1. "exhaustive", which tries all sets of up to 16
-            users, and "orthogonal", which serves one user in each channel use, are their baselines.
+            "gradient" descends from many starts in plain PyTorch, on the topology's device, and
+            repairs the best. "paper" is Shi and Mishra's Algorithm 1. "exhaustive", which tries all
+            sets of up to 16 users, and "orthogonal", which serves one user in each channel use, are
+            their baselines.
         weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
             positive are left out. "paper" takes none.
         min_gain: the least size of a user's decoder times its precoder, from 0 to 1. A gain g costs
             `-20 log10(g)` dB of SNR.
-        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better. At 0
+            there is no search: the result is the repaired start, with a cheap bound.
         time_limit: seconds for each network. "auto" and "coloring" search until then, or until a
-            proof. "paper" and "exhaustive" stop then with what they have.
+            proof. "gradient", "paper" and "exhaustive" stop by then with what they have.
         seed: without a time limit, the same seed gives the same answer.
         check: how "paper" and "exhaustive" test a set of users. The default is "exact". The paper's
             own test is "residual", which accepts some sets that cannot be served.
@@ -63,7 +69,15 @@ def admit(
         lam: for "paper", the weight of the quadratic term that keeps gains finite; 0.5 by default.
         rho: for "paper", the weight of the gains against the interference; 0.01 by default.
         eps: for "paper", how much the absolute value of a gain is smoothed; 0.01 by default.
-        scores: for "paper", `(..., K)` priorities, highest first, in place of its first stage.
+        start: where "auto", "coloring" or "gradient" begins. It is an `Admission`, whose users are
+            matched by label if both networks have labels; or a point `(..., 2 K, rank)`, with the
+            decoders on top of the precoders in any factoring of their product. Unless it verifies
+            as it is, it is repaired: vectors are moved, and users dropped, until it does. A user
+            with a zero row stays out of that. The search then keeps it unless it finds more weight.
+            "coloring" takes only a start that is slots.
+        scores: `(..., K)` priorities. They make a start, in which users enter by falling score,
+            each into the first slot where it fits. With `start` too, the heavier of the two counts.
+            For "paper" they take the place of its first stage.
         progress: whether to draw a bar on standard error.
 
     Returns:
@@ -80,30 +94,65 @@ def admit(
         >>> result = tim.admit(ring, rank=2)
         >>> result.admitted.tolist(), bool(result.optimal)
         ([True, True, True], True)
+
+        A start keeps its users where it can. Here a new link costs one of them:
+
+        >>> changed = tim.Topology([[0, 1, 1], [1, 0, 0], [0, 1, 0]])
+        >>> int(tim.admit(changed, rank=2, start=result, effort=0).count)
+        2
     """
     method, rank = arguments.one_of("method", method, METHODS), arguments.integer("rank", rank, 1)
     keywords = {"weights": weights, "check": check, "backend": backend, "scores": scores}
-    keywords |= {"lam": lam, "rho": rho, "eps": eps}
+    keywords |= {"lam": lam, "rho": rho, "eps": eps, "start": start}
     keywords = {name: value for name, value in keywords.items() if value is not None}
     for name in keywords.keys() - METHODS[method].keywords:
         takers = ", ".join(other for other, x in METHODS.items() if name in x.keywords)
         raise ValueError(f"method {method!r} does not take {name}; these do: {takers}")
     min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
-    weights, scores = (padded_like(topology, values) for values in (weights, scores))
-    topology = as_topology(topology)
-    device = exact_device(topology.device)
-    topology = topology if device == topology.device else topology.to(device)
-    if weights is not None:
-        topology, weights = per_user("weights", weights, topology)
-        del keywords["weights"]
-    if scores is not None:
-        topology, keywords["scores"] = per_user("scores", scores, topology)
+    is_repair = arguments.non_negative("effort", effort) == 0
+    if is_repair:
+        _check_has_start(method, keywords)
+    topology, device, laid_out = _laid_out(topology, rank, keywords)
+    keywords |= laid_out
+    weights = keywords.pop("weights", None)
 
-    request = Request(topology, min_gain, rank=rank, given_weights=weights, seed=seed)
+    request = Request(
+        topology, min_gain, rank=rank, given_weights=weights, seed=seed, device=device
+    )
     title = "admitting" if progress else None
-    with Budget.open(effort, time_limit, request.networks, title) as budget:
-        solution = METHODS[method].run(request, budget, **keywords)
+    with Budget.open(effort or 1.0, time_limit, request.networks, title) as budget:
+        solution = METHODS[method].run(
+            request, budget.scaled(0) if is_repair else budget, **keywords
+        )
     return admission(request, solution, method)
+
+
+def _check_has_start(method: str, keywords: dict[str, Any]) -> None:
+    if "start" not in METHODS[method].keywords:
+        raise ValueError(f"effort must be positive for method {method!r}, which repairs no start")
+    if not keywords.keys() & {"start", "scores"}:
+        raise ValueError("effort=0 only repairs a start, so it needs start or scores")
+
+
+def _laid_out(
+    source: Any, rank: int, given: dict[str, Any]
+) -> tuple[Topology, torch.device, dict[str, np.ndarray]]:
+    """The topology, its own device, and the arguments that go by user, all of one batch shape."""
+    topology, arrays = as_topology(source), dict[str, np.ndarray]()
+    device = topology.device
+    if exact_device(device) != device:
+        topology = topology.to(exact_device(device))
+    for name in ("weights", "scores"):
+        if name in given:
+            topology, arrays[name] = per_user(name, padded_like(source, given[name]), topology)
+    if "start" in given:
+        topology, point = checked_start(padded_point(source, given["start"]), topology, rank)
+        point = point.reshape(topology.batch_shape.numel(), *point.shape[-3:])
+        arrays["start"] = np.ascontiguousarray(point.swapaxes(0, 1))
+    for name in arrays.keys() & {"weights", "scores"}:
+        if arrays[name].shape[:-1] != topology.batch_shape:  # a later one has widened the batch
+            arrays[name] = per_user(name, arrays[name], topology)[1]
+    return topology, device, arrays
 
 
 def admission(request: Request, solution: Solution, method: str) -> Admission:

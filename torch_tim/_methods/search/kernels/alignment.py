@@ -35,6 +35,11 @@ _ROUGH_PRODUCTS, _ROUGH_PRECISION = 4, 1e-2  # an iteration allowed; of one user
 _FINISH_PULL, _FINISH_ITERATIONS, _FINISH_PRODUCTS, _FINISH_FALL = 0.1, 6, 200, 3
 
 
+def cost_of_no_gain(min_gain: float) -> float:
+    """What one user adds to the loss of a finish if it has no gain at all."""
+    return _FINISH_PULL * max(min_gain, LOWEST_FLOOR) ** 2
+
+
 class Alignment(NamedTuple):
     entries: Entries
     vectors: np.ndarray  # (VECTORS, rows, width)

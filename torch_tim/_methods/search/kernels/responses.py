@@ -9,7 +9,7 @@ from ...._runtime.compiler import inner, kernel
 
 
 @inner
-def _reject(basis: np.ndarray, size: int, vector: np.ndarray) -> float:
+def reject(basis: np.ndarray, size: int, vector: np.ndarray) -> float:
     """Put the unit part of `vector` outside `basis[:size]` in `basis[size]`; return its length."""
     rank, length = len(vector), 0.0
     for k in range(rank):
@@ -30,12 +30,29 @@ def _reject(basis: np.ndarray, size: int, vector: np.ndarray) -> float:
 
 
 @inner
-def _span(basis: np.ndarray, size: int, links: Adjacency, user: int, vectors: np.ndarray) -> int:
+def span(basis: np.ndarray, size: int, links: Adjacency, user: int, vectors: np.ndarray) -> int:
     """Extend an orthonormal basis by the vectors of the user's neighbours; return its new size."""
     for link in range(links.indptr[user], links.indptr[user + 1]):
-        if size < vectors.shape[1] and _reject(basis, size, vectors[links.others[link]]) > 1e-12:
+        if size < vectors.shape[1] and reject(basis, size, vectors[links.others[link]]) > 1e-12:
             size += 1
     return size
+
+
+@inner
+def free_slot(
+    hears: Adjacency, heard_by: Adjacency, user: int, scheme: np.ndarray, load: np.ndarray
+) -> int:
+    """The first channel use in which the user meets nobody, or -1. `load` is scratch space."""
+    for k in range(len(load)):
+        load[k] = 0.0
+    for side, (indptr, others) in enumerate((heard_by, hears)):
+        for link in range(indptr[user], indptr[user + 1]):
+            for k in range(len(load)):
+                load[k] += abs(scheme[side, others[link], k])
+    for slot in range(len(load)):
+        if load[slot] == 0:
+            return slot
+    return -1
 
 
 @kernel
@@ -44,23 +61,15 @@ def serve_easy(hears: Adjacency, heard_by: Adjacency, easy: np.ndarray, scheme: 
     rank = scheme.shape[2]
     basis, load = np.zeros((rank + 1, rank)), np.zeros(rank)
     for user in easy[::-1]:
-        for k in range(rank):
-            load[k] = 0.0
-        for side, (indptr, others) in enumerate((heard_by, hears)):
-            for link in range(indptr[user], indptr[user + 1]):
-                for k in range(rank):
-                    load[k] += abs(scheme[side, others[link], k])
-        slot = 0
-        for k in range(rank):
-            slot = k if load[k] < load[slot] else slot
-        if load[slot] == 0:
+        slot = free_slot(hears, heard_by, user, scheme, load)
+        if slot >= 0:
             scheme[0, user, slot] = scheme[1, user, slot] = 1.0
             continue
-        size = _span(basis, _span(basis, 0, hears, user, scheme[1]), heard_by, user, scheme[0])
+        size = span(basis, span(basis, 0, hears, user, scheme[1]), heard_by, user, scheme[0])
         for slot in range(rank):
             for k in range(rank):
                 load[k] = k == slot
-            if _reject(basis, size, load) ** 2 > 0.5 / rank:  # true of at least one axis
+            if reject(basis, size, load) ** 2 > 0.5 / rank:  # true of at least one axis
                 break
         for k in range(rank):
             scheme[0, user, k] = scheme[1, user, k] = basis[size, k]
@@ -80,7 +89,7 @@ def best_responses(links: Adjacency, own: np.ndarray, others: np.ndarray) -> Non
             gain += own[user, k] * others[user, k]
             length += others[user, k] ** 2
         if length > 0 and abs(gain) < 1:
-            size = _span(basis, 0, links, user, others)
-            if _reject(basis, size, others[user]) > abs(gain) + 1e-9:
+            size = span(basis, 0, links, user, others)
+            if reject(basis, size, others[user]) > abs(gain) + 1e-9:
                 for k in range(rank):
                     own[user, k] = basis[size, k]
