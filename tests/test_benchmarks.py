@@ -49,6 +49,11 @@ def test_loop(section):
     assert 3 < pipeline["Outcome"] <= reference("eight_users")["optimum"][:4, 2].mean()
 
 
+def test_repair(section):
+    shares = {row["Users (time)"]: row["Mean"] for row in section("repair")}
+    assert shares["The default search"] == 100 and min(shares.values()) > 85
+
+
 def test_general(section):
     assert all(abs(row["Difference in the loss"]) < 1e-9 for row in section("general"))
 

@@ -7,6 +7,7 @@ import compare_versions
 import fair_scheduling
 import hybrid_precoding
 import learn_on_channels
+import learn_to_align
 import learn_weights
 import learned_calibration
 import learned_ordering
@@ -29,6 +30,11 @@ def test_a_linear_model_earns_95_percent_through_the_layer():
 def test_a_model_trained_on_channels_beats_equal_weights():
     equal, learned, best = learn_on_channels.main(["--steps", "10", "--networks", "60"]).values()
     assert equal < learned < best
+
+
+def test_a_network_learns_to_align():
+    random, adam, learned, _ = learn_to_align.main(["--steps", "120", "--networks", "150"]).values()
+    assert learned[0] < adam[0] < random[0] and learned[1] > max(adam[1], random[1])
 
 
 def test_learned_ordering():
