@@ -55,7 +55,7 @@ class CompiledLoss:
         self, networks: Networks, costs: Costs, geometry: int, shape: tuple[int, ...]
     ) -> None:
         """`shape` is that of the flat batch's points."""
-        self.values = np.zeros(shape[0])
+        self.values, self.steps = np.zeros(shape[0]), np.zeros(shape[0], np.int64)
         weights = np.ones((shape[0], shape[1] // 2))
         self.batch = Batch(*networks, weights, np.full(shape, math.nan), costs, geometry)
         self._unjudged = np.ones(shape[0], bool)
@@ -102,6 +102,7 @@ class CompiledLoss:
         run = Run(iterations, inner_iterations, audits, audits and size <= _ALWAYS_KEPT)
         rest = (
             table,
+            self.steps,
             settings,
             run,
             targets,

@@ -1,9 +1,11 @@
 """Admission as a layer that gradients pass through."""
 
+import warnings
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 from .._base import arguments
 from .._base.budget import checked_effort
@@ -114,6 +116,10 @@ class AdmissionLayer(torch.nn.Module):
             self.boost, self.power_control = arguments.boolean("boost", boost), power_control
         elif outage is not None or not boost:
             raise ValueError("outage and boost are for a layer on a Channel, which needs target_db")
+        if target_db is None and not power_control:
+            warnings.warn("power_control is ignored on a topology; see target_db", stacklevel=2)
+        if target_db is not None and min_gain != 0.01:
+            warnings.warn("min_gain is ignored on a channel, where target_db counts", stacklevel=2)
         self.method = arguments.one_of("method", method, self._problem.weighted_methods())
         self.min_gain, self.effort = checked_min_gain(min_gain), checked_effort(effort)
         self.register_buffer("draws", torch.zeros((), dtype=torch.long))
@@ -158,6 +164,8 @@ class AdmissionLayer(torch.nn.Module):
             raise RuntimeError(
                 "torch.jit.trace would freeze the decision of AdmissionLayer; use torch.compile"
             )
+        if forward_ad.unpack_dual(weights).tangent is not None:
+            raise RuntimeError("AdmissionLayer has no forward-mode derivative; use backward()")
         if not weights.is_floating_point():
             weights = weights.to(torch.get_default_dtype())
         nodes, weights = node_mask(topology, weights), padded_like(topology, weights)

@@ -19,6 +19,7 @@ from .records import Settings
 
 class CompiledModel(Protocol):
     values: np.ndarray  # the loss of each problem, as offered
+    steps: np.ndarray  # that each has taken
 
     def iterate(
         self, table: np.ndarray, settings: Settings, inner_iterations: int, iterations: int

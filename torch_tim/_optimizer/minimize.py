@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 from .._base import arguments
 from .._base.geoopt import geoopt
@@ -19,27 +20,34 @@ from .model import Preconditioner, QuadraticModel
 from .options import Options, check_path
 from .records import Progress
 from .status import is_converged
-from .termination import RUNNING, fresh_table
+from .termination import RUNNING, STALLED, fresh_table
 
 # Trying steps and a new gradient cost about this many Hessian products, for the whole batch.
 _ROUND_COST = 2.5
 
 
+class _Unpacked(NamedTuple):
+    point: Tensor
+    loss: Tensor
+    status: Tensor
+    converged: Tensor
+
+
 @public
-class Solution(NamedTuple):
-    """What `minimize` returns.
+class Solution(_Unpacked):
+    """What `minimize` returns. As a tuple it unpacks to its first four attributes.
 
     Attributes:
         point: where each problem ended, in the shape and dtype of the start.
         loss: the loss there, one value a problem.
         status: each problem's `Status`, as an integer.
         converged: whether each problem is at a critical point with no negative curvature found.
+        steps: the iterations that each problem took, with the checks before its stop.
+        gradient_norm: the norm of each problem's Riemannian gradient at `point`.
     """
 
-    point: Tensor
-    loss: Tensor
-    status: Tensor
-    converged: Tensor
+    steps: Tensor | None = None  # version 0.3 stored neither
+    gradient_norm: Tensor | None = None
 
 
 @public
@@ -60,8 +68,8 @@ def minimize(
 
     The method is the Riemannian trust region of Absil, Baker and Gallivan (2007). The solution's
     `point` and `loss` are differentiable, once, in every tensor that the loss depends on. Backward
-    takes one solve with the Hessian. A problem that did not converge passes on no gradient, and
-    backward then warns.
+    takes one solve with the Hessian. It warns where that solve cannot be trusted, and where a
+    problem did not converge and so passes on no gradient.
 
     Args:
         loss: `loss(point)` gives a real scalar, or one value for each problem along the first axes
@@ -79,7 +87,8 @@ def minimize(
             tangent vectors that is near the inverse Hessian.
 
     Returns:
-        A named tuple of `point`, `loss`, `status` and `converged`.
+        A named tuple of `point`, `loss`, `status` and `converged`. It also has each problem's
+        `steps` and its `gradient_norm` at the end.
 
     Example:
         The phases that add three paths up, and the gradient of the best amplitude:
@@ -109,18 +118,29 @@ def minimize(
         point = _parameter(
             start, getattr(start, "manifold", None) if manifold is None else manifold
         )
-        closure = Closure(lambda: loss(point), [point])
+        closure, start = Closure(lambda: loss(point), [point]), point.detach().clone()
         value, offer = evaluate(closure, fused if preconditioner is None else False)
-        progress = None if offer is None else _in_kernels(closure, offer, options, max_steps)
-        if progress is None:
+        if forward_ad.unpack_dual(value).tangent is not None:
+            raise RuntimeError("minimize has no forward-mode derivative; use backward()")
+        ended = None if offer is None else _in_kernels(closure, offer, options, max_steps)
+        if ended is None:
             first = value if offer is None else closure()
-            progress = _in_torch(closure, first, options, max_steps, preconditioner)
-        status = torch.tensor(progress.status, dtype=torch.long).to(point.device).view(value.shape)
-        found = point.detach().clone()
-        reached = torch.tensor(progress.loss, dtype=value.dtype).to(value.device).view(value.shape)
+            ended = _in_torch(closure, first, options, max_steps, preconditioner)
+        progress, steps = ended
+        norms = progress.gradient_norm
+        if np.isin(progress.status, (RUNNING, STALLED)).any():  # their last step may have moved
+            norms = QuadraticModel(closure, closure()).gradient_norm
+
+        def shaped(values: np.ndarray, dtype: torch.dtype) -> Tensor:
+            return torch.tensor(values, dtype=dtype).to(point.device).view(value.shape)
+
+        found, reached = point.detach().clone(), shaped(progress.loss, value.dtype)
+        status = shaped(progress.status, torch.long)
         if wants_graph:
-            found, reached = differentiable(closure, found, reached, status, preconditioner)
-    return Solution(found, reached, status, is_converged(status))
+            found, reached = differentiable(closure, start, found, reached, status, preconditioner)
+    solution = Solution(found, reached, status, is_converged(status))
+    solution.steps, solution.gradient_norm = shaped(steps, torch.long), shaped(norms, value.dtype)
+    return solution
 
 
 def _parameter(start: Any, manifold: Any) -> Tensor:
@@ -146,7 +166,9 @@ def _parameter(start: Any, manifold: Any) -> Tensor:
     return point
 
 
-def _in_kernels(closure: Closure, offer: Offer, options: Options, steps: int) -> Progress | None:
+def _in_kernels(
+    closure: Closure, offer: Offer, options: Options, steps: int
+) -> tuple[Progress, np.ndarray] | None:
     """All steps in one call. If the loss is another one by their end, they are undone."""
     point, batch = offer.parameter, offer.loss.shape
     start, table = point.detach().clone(), fresh_table(batch.numel())
@@ -154,7 +176,7 @@ def _in_kernels(closure: Closure, offer: Offer, options: Options, steps: int) ->
     point.copy_(torch.from_numpy(offer.model.iterate(table, *limits, steps)).view(point.shape))
     progress, again = Progress(*table), evaluate(closure, None, offer.model)[1]
     if again is not None and np.array_equal(again.model.values, progress.loss, equal_nan=True):
-        return progress
+        return progress, offer.model.steps
     point.copy_(start)
     return None
 
@@ -165,7 +187,7 @@ def _in_torch(
     options: Options,
     steps: int,
     preconditioner: Preconditioner | None,
-) -> Progress:
+) -> tuple[Progress, np.ndarray]:
     """Each problem takes its next step without waiting for the slowest inner solve."""
     model = QuadraticModel(closure, first_loss, preconditioner)
     limits = options.for_problem(model.dimension, model.rounding)
@@ -174,5 +196,5 @@ def _in_torch(
     while True:
         progress = descent.round(model, progress, steps)
         if not ((progress.status == RUNNING) & (descent.steps < steps)).any():
-            return progress
+            return progress, descent.steps
         model = QuadraticModel(closure, closure(), preconditioner)

@@ -17,6 +17,7 @@ from .._manifold.embedded_frames import Flat
 from .closure import Closure, has_custom_backward
 from .frames import frame_at
 from .packing import Packing, column, dot, numbers, scaled
+from .saddles import probe
 
 Preconditioner = Callable[[Any, Any], Any]
 
@@ -57,8 +58,8 @@ class QuadraticModel:
         self._frames = [frame_at(*part) for part in parts]
         self._is_flat = all(type(frame) is Flat for frame in self._frames)
         # Then a tangent residual is its own lift, and one projection an iteration serves for both.
-        is_embedded = all(isinstance(frame, Flat) for frame in self._frames)
-        self.is_plain = is_embedded and preconditioner is None
+        self.is_embedded = all(isinstance(frame, Flat) for frame in self._frames)
+        self.is_plain = self.is_embedded and preconditioner is None
         self.point, self.egrad = self._packed(self.start), self._packed(egrads)
         residual = self._packed([frame.residual for frame in self._frames])
         self.residual, self.scale = scaled(residual)
@@ -169,22 +170,32 @@ class QuadraticModel:
         # With no curvature to go by, the gradient alone still gives a step.
         return curved.masked_fill(column(broken, curved), 0), np.where(broken, 0, curvature)
 
-    def curve_by_autograd(self, vector: Tensor) -> Tensor | None:
+    def curve_by_autograd(self, vector: Tensor, is_euclidean: bool = False) -> Tensor | None:
         """The Hessian times `vector`, even if the graph is in doubt. None if autograd has none."""
         parts = self._parts(vector)
         ehess = self._by_autograd(parts)
-        return None if ehess is None else self._by_frames("curve", parts, ehess)
+        if ehess is None:
+            return None
+        return self._packed(ehess) if is_euclidean else self._by_frames("curve", parts, ehess)
+
+    def patternless(self) -> Tensor:
+        """The same numbers in each row, with no symmetry and no frequency of their own."""
+        return column(probe(np.arange(self.dimension)), self.point).mT.expand_as(self.point).clone()
+
+    def some_tangent(self) -> Tensor:
+        """A vector without structure, whose largest entry is about 1 in each row."""
+        return scaled(self.lift(self.patternless()))[0]
 
     def lift(self, residual: Tensor) -> Tensor:
         """The tangent vector that the metric pairs with a residual."""
         return residual if self._is_flat else self._by_frames("lift", self._parts(residual))
 
-    def _lower(self, vector: Tensor) -> Tensor:
+    def lower(self, vector: Tensor) -> Tensor:
         return vector if self._is_flat else self._by_frames("lower", self._parts(vector))
 
     def tangent_part(self, residual: Tensor) -> Tensor:
         """A residual without the part that no tangent vector sees."""
-        return self._lower(self.lift(residual))
+        return self.lower(self.lift(residual))
 
     def precondition(self, residual: Tensor) -> Tensor:
         lifted = self.lift(residual)
@@ -208,7 +219,7 @@ class QuadraticModel:
                 f"the preconditioner must return vectors of the shapes "
                 f"{[tuple(x.shape) for x in self.start]}, got {shapes}"
             )
-        return self.lift(self._lower(self._packed(answers)))
+        return self.lift(self.lower(self._packed(answers)))
 
     def retract(self, step: Tensor) -> Tensor:
         return self._by_frames("retract", self._parts(step))

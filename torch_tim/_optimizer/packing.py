@@ -27,12 +27,21 @@ def dot(left: Tensor, right: Tensor) -> np.ndarray:
     return numbers(torch.linalg.vecdot(left, right))
 
 
+def norm(vector: Tensor) -> np.ndarray:
+    return np.sqrt(dot(vector, vector))
+
+
 def column(values: np.ndarray, like: Tensor) -> Tensor:
     """One value for each row of `like`."""
     tensor = torch.from_numpy(values[:, None])
     if _is_exact(like) and _is_exact(tensor):
         return tensor
     return tensor.to(like.device, torch.bool if values.dtype == bool else like.dtype)
+
+
+def only(rows: np.ndarray, vector: Tensor) -> Tensor:
+    """With zeros in the other rows, even where they held NaN."""
+    return vector.where(column(rows, vector), 0)
 
 
 def scaled(vector: Tensor) -> tuple[Tensor, np.ndarray]:

@@ -93,6 +93,7 @@ def improve(
     batch: Batch,
     members: np.ndarray,
     table: np.ndarray,
+    steps: np.ndarray,
     settings: Settings,
     run: Run,
     targets: np.ndarray,
@@ -107,7 +108,8 @@ def improve(
         _pose(model, batch, member, place)
         state, height = table[:, member], model.entries.sizes[ROWS] // 2
         saved = Progress(state[0], state[1], state[2], state[3], state[4], state[5], state[6])
-        progress = iterate(model, rank, saved, settings, run, targets[member], kept, stop)
+        progress, taken = iterate(model, rank, saved, settings, run, targets[member], kept, stop)
+        steps[member] += taken
         for field in range(len(progress)):
             state[field] = progress[field]
         for user in range(users):

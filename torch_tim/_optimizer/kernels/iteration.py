@@ -118,11 +118,12 @@ def iterate(
     target: float,
     kept: np.ndarray,
     stop: np.ndarray,
-) -> Progress:
-    """Improve vectors[POINT] in place, until a verdict or a loss at `target`."""
+) -> tuple[Progress, int]:
+    """Improve vectors[POINT] in place, until a verdict or a loss at `target`. Count the steps."""
     vectors, rows = model.vectors, model.entries.sizes[ROWS]
     point, gradient, lifted = vectors[POINT], vectors[GRADIENT], vectors[LIFTED]
     loss, moved, dimension = loss_at(model, point), True, rows * rank
+    steps = 0
     for _ in range(run.iterations):
         if moved:
             linearize(model)
@@ -143,6 +144,7 @@ def iterate(
             _write_probe(model, rank, probe_norm(progress, settings))
             share, limit = CHECK_FORCING, min(CHECK_PRODUCTS, dimension)
         step = truncated_cg(model, share, progress.radius, limit, safeguards, stop)[0]
+        steps += 1
 
         negligible = _write_trial(model, rank, settings.rounding)
         trial = Trial(loss_at(model, vectors[TRIAL]), negligible, reach, first, second, 0.0)
@@ -157,4 +159,4 @@ def iterate(
             combine(point, 1.0, vectors[TRIAL], 0.0, point, rows)
         if progress.status != RUNNING or loss <= target:
             break
-    return progress
+    return progress, steps
