@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy
@@ -18,8 +19,9 @@ from .._base.budget import Budget
 from .programs import highs_options
 
 MOST_USERS = 10  # the program has a variable for each set, and takes seconds at this size
-_DENOMINATOR = 10**4  # the prices at a vertex are fractions with small denominators
-_GRID = 10**6  # where they are not, the bound is rounded up to this grid
+_ROUNDING = 1e-9  # of the solver
+_REFINEMENTS = 3  # each adds about twelve digits to the prices
+_GRID = 10**6  # a bound that is no simple fraction is rounded up to this grid
 _DOF = 0  # this variable has the place of f(empty set), which is 0
 
 Row = tuple[tuple[int, int], ...]  # pairs of a variable and its factor, whose sum is at most 0
@@ -42,13 +44,35 @@ def _axioms(users: int) -> tuple[Row, ...]:
     return (*rising, *submodular)
 
 
-def _proved(rows: list[Row], prices: np.ndarray) -> Fraction:
-    """In exact arithmetic. Any prices of 0 or more give a bound, as all variables lie in [0, 1]."""
+def _uncovered(rows: list[Row], prices: dict[int, Fraction]) -> dict[int, Fraction]:
+    """What each variable is worth beyond the prices of its rows."""
     uncovered: dict[int, Fraction] = defaultdict(Fraction, {_DOF: Fraction(1)})
-    for index in np.flatnonzero(prices > 0):
-        price = Fraction(prices[index]).limit_denominator(_DENOMINATOR)
+    for index, price in prices.items():
         for variable, factor in rows[index]:
             uncovered[variable] -= price * factor
+    return uncovered
+
+
+def _exact_prices(rows: list[Row], matrix: Any, rough: np.ndarray) -> dict[int, Fraction]:
+    """The fractions that the solver's prices stand for.
+
+    At a vertex they cover some variables exactly. Refining that system in exact arithmetic gives
+    enough digits to tell even a large denominator.
+    """
+    used = np.flatnonzero(rough > _ROUNDING).tolist()
+    prices = {index: Fraction(rough[index]) for index in used}
+    tight = [x for x, worth in _uncovered(rows, prices).items() if abs(worth) < _ROUNDING]
+    inverse = np.linalg.pinv(matrix[used][:, tight].toarray().T)
+    for _ in range(_REFINEMENTS):
+        uncovered = _uncovered(rows, prices)
+        changes = inverse @ np.array([float(uncovered[x]) for x in tight])
+        prices = {x: prices[x] + Fraction(change) for x, change in zip(used, changes, strict=True)}
+    return {x: max(price.limit_denominator(10**18), Fraction()) for x, price in prices.items()}
+
+
+def _proved(rows: list[Row], prices: dict[int, Fraction]) -> Fraction:
+    """In exact arithmetic. Any prices of 0 or more give a bound, as all variables lie in [0, 1]."""
+    uncovered = _uncovered(rows, prices)
     bound = sum((value for value in uncovered.values() if value > 0), Fraction())
     return bound if bound.denominator <= _GRID else Fraction(math.ceil(bound * _GRID), _GRID)
 
@@ -67,4 +91,6 @@ def polymatroid_bound(links: np.ndarray, budget: Budget) -> Fraction:
     found = scipy.optimize.linprog(
         -gains, matrix, np.zeros(len(rows)), bounds=(0, 1), options=highs_options(budget)
     )
-    return _proved(rows, -found.ineqlin.marginals) if found.success else Fraction(1)
+    if not found.success:
+        return Fraction(1)
+    return _proved(rows, _exact_prices(rows, matrix, -found.ineqlin.marginals))

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import scipy
 
 from .._base.budget import Budget
 from .._networks import Topology
@@ -16,6 +17,7 @@ from .triangles import heavy_triangles
 from .upper import upper_bounds
 
 _SEEDS, _TRIES = 200, 4  # of the greedy search for a heavy triangular set
+_SOURCES = 256  # of shortest paths at a time
 
 
 def weight_bound(
@@ -49,8 +51,27 @@ def _single_stream_links(network: StreamNetwork) -> np.ndarray:
     return network.forced_links[users][:, users]
 
 
+def _conflict_distance(links: np.ndarray, budget: Budget) -> float:
+    """The fewest steps from a user to one that it hears, between users with a common listener."""
+    users = len(links)
+    hears = scipy.sparse.csr_array(links & ~np.eye(users, dtype=bool))
+    graph = scipy.sparse.block_array([[None, hears.T], [hears, None]], format="csr", dtype=float)
+    least = np.inf  # in that graph of transmitters and receivers, where a step takes two
+    for first in range(0, users, _SOURCES):
+        sources = np.arange(first, min(first + _SOURCES, users))
+        steps = scipy.sparse.csgraph.dijkstra(graph, indices=sources, unweighted=True, limit=least)
+        least = min(least, steps[:, :users][hears[sources].toarray()].min(initial=np.inf))
+        if least == 2 or budget.spent:
+            break
+    return least / 2
+
+
 def quick_dof_bound(network: StreamNetwork, budget: Budget) -> Fraction:
-    """By a triangular set of forced links and, with antennas, by a clique.
+    """By a triangular set of forced links, by a conflict and, with antennas, by a clique.
+
+    Two users with a common listener must overlap in all but a little of their space. Along a chain
+    of d such pairs that ends in a conflict, this bounds the DoF by `d / (2 d + 1)` (Maleki, Cadambe
+    and Jafar, IEEE Trans. Inf. Theory 60(9), 2014).
 
     In a clique every receiver hears every sender. Put the senders in a random order, and keep each
     stream whose own comes before all that it cancels in space. With N antennas it stays with a
@@ -59,6 +80,8 @@ def quick_dof_bound(network: StreamNetwork, budget: Budget) -> Fraction:
     bound, links = Fraction(int(network.capacity.min())), _single_stream_links(network)
     if len(links):
         bound = min(bound, Fraction(1, len(_heavy_triangle(links, np.ones(len(links)), budget))))
+        if bound > Fraction(1, 3) and (distance := _conflict_distance(links, budget)) < np.inf:
+            bound = min(bound, Fraction(int(distance), 2 * int(distance) + 1))
     if (network.antennas > 1).any():
         mutual = network.always_hears & network.always_hears.T
         clique = _heavy_triangle(mutual, 1 / network.antennas, budget)

@@ -94,7 +94,7 @@ def admit_streams(
         needs, own = wanted[member, users], worth[member, users]
         is_in = (own > 0) & (needs <= rank * network.capacity)
         task = Task(network, needs * is_in, own * is_in, rank, min_gain, seed)
-        schemes[member], bounds[member] = admit_with_choices(task, share)
+        schemes[member], bounds[member] = admit_with_choices(task, given is not None, share)
 
     with Budget.open(effort, time_limit, len(wanted), "admitting" if progress else None) as budget:
         if len(plain):

@@ -4,4 +4,5 @@
 get. `alignment.py` then hands the topologies that choices leave to the default search: a few
 promising ones, or on a small network all that `enumeration.py` cannot rule out. `admission.py` and
 `everyone.py` put these together for the two problems.
+`repeats.py` poses many streams a user as few.
 """
