@@ -59,6 +59,16 @@ def test_min_rank_with_streams(cli, tmp_path):
     assert cli("verify", "out.npz", "five.txt", "--streams", 2)[0] == 0
 
 
+@pytest.mark.parametrize("command", ["admit-streams", "symmetric-dof"])
+def test_verify_holds_a_scheme_with_streams_to_the_flag(cli, tmp_path, command):
+    (tmp_path / "ring.txt").write_text("".join(f"{i} {(i + 1) % 5}\n" for i in range(5)))
+    options = ("--rank", 5, "--streams", 2) if command == "admit-streams" else ()
+    assert cli(command, "ring.txt", "--undirected", *options, "--output", "out.npz")[0] == 0
+    for flags, status in (((), 0), (("--streams", 2), 0), (("--streams", 3), 1)):
+        assert cli("verify", "out.npz", "ring.txt", "--undirected", *flags)[0] == status
+    assert "--demands does not apply" in cli("verify", "out.npz", "ring.txt", "--demands", 2)[2]
+
+
 def test_verify_matches_users_by_label(cli, tmp_path):
     (tmp_path / "one.txt").write_text("a b\nb c\nc a\n")
     (tmp_path / "two.txt").write_text("c a\nb c\na b\n")

@@ -49,6 +49,7 @@ class Archive:
     def __init__(self, stream: IO[bytes]) -> None:
         self._zip = zipfile.ZipFile(stream)
         self.names = [name[:-4] for name in self._zip.namelist() if name.endswith(".npy")]
+        self.others = [name for name in self._zip.namelist() if not name.endswith(".npy")]
 
     def _open(self, name: str) -> IO[bytes]:
         if name not in self.names:

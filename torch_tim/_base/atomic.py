@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import stat
 import uuid
 from collections.abc import Iterator
@@ -43,6 +44,14 @@ def _copy_permissions(old: os.stat_result, partial: Path) -> None:
         except OSError:  # another group must not get the rights of the old one
             mode &= ~stat.S_IRWXG
     partial.chmod(mode)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Those that `atomic_write` left there when its process was killed."""
+    for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
+        if re.fullmatch(r"\.[0-9a-f]+", path.stem):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

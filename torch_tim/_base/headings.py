@@ -3,8 +3,6 @@
 import re
 from typing import NamedTuple
 
-from .cells import folded
-
 TRANSMITTER, RECEIVER = "transmitter", "receiver"
 
 _ROLE_WORDS = {
@@ -32,19 +30,6 @@ _ORDINALS = {"first", "second", "start", "end", "left", "right", "one", "two"}
 class Ends(NamedTuple):
     transmitter: int
     receiver: int
-
-
-class Header(NamedTuple):
-    """What the columns of an edge list are."""
-
-    headings: list[str]  # one for each column, if only an empty one
-    ends: Ends
-    value: int | None = None  # the column of flags or gains, where that is known already
-
-    def name_of(self, column: int) -> str:
-        heading = self.headings[column]
-        is_telling = heading and self.headings.count(heading) == 1
-        return heading if is_telling else f"{heading or 'column'} at {column}"
 
 
 def words(cell: str) -> list[str]:
@@ -117,13 +102,3 @@ def differ_only_in_order(first: str, second: str) -> bool:
         [x for x in words(cell) if len(x) > 1 and x not in _ORDINALS] for cell in (first, second)
     ]
     return stems[0] == stems[1] and first.lower() + second.lower() != "ba"
-
-
-def place_of(column: str | int, headings: list[str]) -> int:
-    known = [folded(heading) for heading in headings]
-    if isinstance(column, int) and column < len(headings):
-        return column
-    if known.count(folded(str(column))) != 1:
-        there = [x for x in headings if x] or f"{len(headings)} without a header, counted from 0"
-        raise ValueError(f"it has no single column {column!r}, but {there}")
-    return known.index(folded(str(column)))

@@ -24,7 +24,8 @@ def as_tensor(name: str, values: Any) -> Tensor:
         within_limit("entries in a dense matrix", array.size)
         dtype = array.dtype.newbyteorder("=")
         if dtype.itemsize > 8 or (dtype.kind == "u" and dtype.itemsize > 1):
-            dtype = np.dtype(np.float64 if dtype.kind == "f" else np.int64)
+            is_whole = dtype.kind == "u" and array.max(initial=0) < 2**63  # more would wrap around
+            dtype = np.dtype(np.int64 if is_whole else np.float64)
         values = torch.from_numpy(np.require(array, dtype, ["C", "W"]))
     if values.layout != torch.strided:
         raise TypeError(f"{name} must be dense, got {values.layout}")
@@ -42,6 +43,17 @@ def from_array(array: Any, device: torch.device) -> Tensor:
     """On the CPU it shares the memory. Small calls would feel a needless `to`."""
     tensor = torch.from_numpy(np.asarray(array))
     return tensor if device == CPU else tensor.to(device)
+
+
+def numpy_dtype(dtype: torch.dtype) -> torch.dtype:
+    """The same or, for one that NumPy lacks such as bfloat16, float32."""
+    is_lacking = dtype.is_floating_point and dtype.itemsize < 4 and dtype is not torch.float16
+    return torch.float32 if is_lacking else dtype
+
+
+def to_array(tensor: Tensor) -> np.ndarray:
+    """It may share the tensor's memory."""
+    return tensor.to(numpy_dtype(tensor.dtype)).numpy(force=True)
 
 
 def float64_array(tensor: Tensor) -> np.ndarray:

@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -66,10 +67,21 @@ def _solve(arguments: Namespace) -> int:
     return 0
 
 
+def _warn_of_unused_flags(arguments: Namespace, result: Any, problem: Problem) -> None:
+    is_used = dict.fromkeys(("streams", "min_gain"), problem.takes == "topology")
+    is_used["demands"] = problem.option("demands") is not None
+    is_used["outage"] = problem.takes == "topology" or result.target_db is not None
+    for name, counts in is_used.items():
+        if getattr(arguments, name) is not None and not counts:
+            flag = f"--{name.replace('_', '-')}"
+            warnings.warn(f"{flag} does not apply to this scheme, and is ignored", stacklevel=1)
+
+
 def _verify(arguments: Namespace) -> int:
     result = load_result(arguments.scheme)
     problem = problem_of(result)
     like = getattr(result, "channel", None)
+    _warn_of_unused_flags(arguments, result, problem)
     if problem.option("demands") is None:
         del arguments.demands
     network, how_read, replay, in_files = read_network(arguments, problem.takes, like)

@@ -117,7 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_network(verify)
     _add_gains(verify)
     add = verify.add_argument
-    add("--streams", type=int, metavar="D", help="as given to min-rank (1)")
+    add("--streams", type=int, metavar="D", help="that each user must have; as given to min-rank")
     _add_option(verify, DEMANDS._replace(help="as given to shortest-frame"), False)
     add("--min-gain", type=float, metavar="G", help="by default the scheme's own")
     add("--outage", type=float, metavar="P", help="by default the scheme's own")

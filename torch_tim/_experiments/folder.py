@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .._base.atomic import atomic_write
+from .._base.atomic import atomic_write, remove_partial_files
 from .._base.tables import csv_bytes
 from .chunks import Row
 
@@ -32,6 +32,8 @@ class SweepFolder:
                     json.dumps({"version": VERSION, "settings": settings}, indent=1).encode()
                 )
         self._make(self._chunks)
+        for folder in (self.path, self._chunks):
+            remove_partial_files(folder)
 
     @staticmethod
     def _make(folder: Path) -> None:

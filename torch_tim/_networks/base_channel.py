@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .._base.devices import exact_device
 from .._base.limits import within_limit
+from .._base.tensors import numpy_dtype
 from . import reception
 from .links import Links, from_dense
 from .network import Network, member_numbers, stacked_users
@@ -200,15 +201,28 @@ def restricted(channel: Kind, users: Any) -> Kind:
     return changed(channel._mapped(pick), _users=Users(present.shape, channel.device, present))
 
 
+def reordered(channel: Kind, order: Tensor) -> Kind:
+    """As `restricted`, for an order of all users that each member has for itself, `(..., K)`."""
+    order = order.to(channel.device)
+
+    def pick(field: Tensor, axes: int) -> Tensor:
+        for behind in range(min(axes, 2)):
+            shape = (*order.shape[:-1], *[1] * (axes - 1 - behind), -1, *[1] * behind)
+            field = field.take_along_dim(order.view(shape), -1 - behind)
+        return field
+
+    present = channel.present.gather(-1, order)
+    return changed(channel._mapped(pick), _users=Users(present.shape, channel.device, present))
+
+
 def frozen_copy(channel: Kind) -> Kind:
     """Where float64 can live, and apart from the caller's tensors, so that a result stays true."""
 
     def copy(field: Tensor, axes: int) -> Tensor:
         is_level = axes < 2
         once = field[tuple(slice(None if step else 1) for step in field.stride())]
-        return (
-            once.detach().to(torch.float64 if is_level else field.dtype, copy=True).expand_as(field)
-        )
+        dtype = torch.float64 if is_level else numpy_dtype(field.dtype)
+        return once.detach().to(dtype, copy=True).expand_as(field)
 
     return channel.to(exact_device(channel.device))._mapped(copy)
 

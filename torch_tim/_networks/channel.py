@@ -26,6 +26,7 @@ from .base_channel import (
     moves,
     variation,
 )
+from .dataframes import are_places, as_pairs, by_label
 from .flows import flow_gains, flow_labels, flow_nodes, of_flows, shared_nodes
 from .links import Links, check_gain_rule, from_dense, square_shape
 from .network import member_numbers
@@ -83,6 +84,7 @@ class Channel(BaseChannel):
     ) -> None:
         if fading is not None:
             self.fading = arguments.one_of("fading", fading, ("rayleigh",))
+        gains, labels = by_label("gains", gains, labels)
         gains, snr_db = checks.real_gains("gains", gains), checks.finite("snr_db", snr_db)
         users = square_shape("gains", gains.shape)[-1]
         levels = checks.levels(users, power_db=power_db, noise_db=noise_db)
@@ -185,6 +187,7 @@ class Channel(BaseChannel):
             >>> tim.Channel.from_coefficients(torch.tensor([[3 + 4j]]), snr_db=0).gains
             tensor([[25.]])
         """
+        h, labels = by_label("h", h, labels)
         if not isinstance(h, Tensor) and np.iscomplexobj(h):
             h = torch.from_numpy(np.array(h, order="C"))
         if isinstance(h, Tensor) and h.is_complex():
@@ -192,6 +195,7 @@ class Channel(BaseChannel):
         else:
             gains = checks.real_gains("h", h).square()
         make = cls.from_samples if arguments.boolean("samples", samples) else cls
+        checks.warn_of_other_axes(gains.shape)
         return make(gains, snr_db, labels, positions, **keywords)
 
     @classmethod
@@ -214,8 +218,9 @@ class Channel(BaseChannel):
 
         Args:
             gains_db: `(..., N, N)` in dB, receiver by sender. NaN or -inf means not heard, and the
-                diagonal is not read.
-            flows: K pairs (sender, receiver), as node numbers from 0 or as `labels`.
+                diagonal is not read. A DataFrame's columns go with its rows by label.
+            flows: K pairs (sender, receiver), as node numbers from 0 or as `labels`. In a
+                DataFrame, headings such as `tx` and `rx` say which is which.
             snr_db: a transmitter's full power P over the noise before path loss, in dB; one number,
                 or one for each network.
             labels: a name for each of the N nodes.
@@ -237,6 +242,10 @@ class Channel(BaseChannel):
             >>> relay.conflicts.tolist()
             [[False, True], [True, False]]
         """
+        flows, is_labelled = as_pairs(flows), labels is not None
+        gains_db, labels = by_label("gains_db", gains_db, labels)
+        if not is_labelled and are_places(flows, labels):
+            labels = None
         gains_db = as_tensor("gains_db", gains_db)
         nodes = square_shape("gains_db", gains_db.shape)[-1]
         ends = flow_nodes(flows, nodes, labels).to(gains_db.device)

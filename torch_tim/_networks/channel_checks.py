@@ -1,6 +1,7 @@
 """Checks of what a channel is made from, with errors that name the value."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,18 @@ def finite(name: str, values: Any) -> Tensor:
     if not values.isfinite().all():
         raise ValueError(f"{name} must be finite, got {values[~values.isfinite()][0].item()}")
     return values
+
+
+def warn_of_other_axes(shape: torch.Size) -> None:
+    """Simulators put antennas, paths and time behind the users, where those pass for users."""
+    is_lone = len(shape) > 3 and shape[-2:] == (1, 1) and any(x > 1 for x in shape[1:-2])
+    if len(shape) >= 6 or is_lone:
+        warnings.warn(
+            f"h has shape {tuple(shape)}, and only its last two axes count as receivers and "
+            "transmitters. Of Sionna's (batch, rx, rx antenna, tx, tx antenna, paths, time), take "
+            "h[:, :, 0, :, 0, :, 0].sum(-1)",
+            stacklevel=3,
+        )
 
 
 def levels(users: int, **given: Any) -> dict[str, Tensor]:

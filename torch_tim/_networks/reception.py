@@ -7,6 +7,7 @@ uses, sums are taken in its float64: in float32, the noise would vanish beside i
 
 import functools
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import torch
@@ -38,15 +39,35 @@ def _vectors(name: str, vectors: Any, network: Network) -> Tensor:
     return vectors
 
 
+def _may_be_amplitudes(signals: Tensor, network: Network) -> bool:
+    """Amplitudes `(B, K)` pass for precoders `(K, rank)` where B equals K."""
+    users, batch = network.users, network.batch_shape
+    if users < 2 or signals.shape[-1] != users:
+        return False
+    if batch:
+        return batch[-1] == users and signals.dim() <= len(batch) + 1
+    is_readable = not (torch._C._are_functorch_transforms_active() or torch.compiler.is_compiling())
+    if signals.dim() > 2 or signals.is_meta or not is_readable:
+        return False
+    return bool((signals >= 0).all() and (signals.square().sum(-1) > 1.001).any())
+
+
 def transmission(precoders: Any, decoders: Any, network: Network) -> Transmission:
     """From precoders and perhaps decoders, or from a result that has both."""
     if hasattr(precoders, "senders"):
         raise TypeError("a Channel has one antenna and one stream a user, and this result has more")
-    if hasattr(precoders, "decoders"):
+    is_result = hasattr(precoders, "decoders")
+    if is_result:
         result = precoders
         precoders = getattr(result, "signals", result.precoders)
         decoders = result.decoders if decoders is None else decoders
     signals = _vectors("precoders", precoders, network)
+    if decoders is None and not is_result and _may_be_amplitudes(signals, network):
+        warnings.warn(
+            f"precoders of shape {tuple(signals.shape)} are read as one matrix of rank "
+            f"{network.users}; if they are a batch of amplitudes, pass amplitudes[..., None]",
+            stacklevel=3,
+        )
     if decoders is not None:
         decoders = _vectors("decoders", decoders, network)
         if decoders.shape[-1] != signals.shape[-1]:

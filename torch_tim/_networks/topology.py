@@ -16,6 +16,7 @@ from .._base.naming import public
 from .._base.tensors import as_tensor, is_scipy_sparse
 from . import links as _links
 from . import pyg
+from .dataframes import by_label
 from .links import Links
 from .network import Network, flat, stacked_users
 from .users import Users, check_size
@@ -75,6 +76,7 @@ class Topology(Network):
     def __init__(
         self, mask: Any, labels: Sequence[Any] | None = None, positions: Any = None
     ) -> None:
+        mask, labels = by_label("the mask", mask, labels)
         self._edges, users = _from_any(mask)
         self._users, self._derived = users.described(labels, positions), {}
 
@@ -124,6 +126,7 @@ class Topology(Network):
             >>> tim.Topology.from_gains([[-60, -70], [-95, -60]], margin_db=20).mask.tolist()
             [[False, True], [False, False]]
         """
+        gains_db, labels = by_label("gains_db", gains_db, labels)
         return cls(_links.from_gains(gains_db, threshold_db, margin_db), labels)
 
     @classmethod

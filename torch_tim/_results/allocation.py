@@ -217,7 +217,7 @@ class Allocation(Scheme):
             return torch.nn.functional.pad(least, (0, 1), value=math.inf).amin(-1).nan_to_num(0, 0)
         if self.weights is None:
             return self.sum_rate
-        return torch.where(self.admitted, self.weights * self.rate, 0).sum(-1)
+        return torch.where(self.admitted, self.weights.clamp(min=0) * self.rate, 0).sum(-1)
 
     @property
     def unreachable(self) -> Tensor:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.tensors import float64_array
+from .._base.tensors import float64_array, to_array
 from .._networks import edges_of
 from .._networks.base_channel import allowed_misses, conflict_graph
 from .._networks.channel import Channel
@@ -46,7 +46,7 @@ def chance(channel: Channel, passed: np.ndarray, targets: np.ndarray) -> np.ndar
     """`(..., K)`: how often each user meets its linear target."""
     targets = targets * (1 - SHORTFALL)
     if channel.samples is not None:
-        samples, is_own = channel.samples.detach().cpu().numpy(), np.eye(channel.users, dtype=bool)
+        samples, is_own = to_array(channel.samples), np.eye(channel.users, dtype=bool)
         signal = samples.diagonal(0, -2, -1) * passed.diagonal(0, -2, -1)[..., None, :]
         interference = np.einsum("...sij,...ij->...si", samples, np.where(is_own, 0, passed))
         return (signal >= targets[..., None, :] * (1 + interference)).mean(-2)

@@ -1,7 +1,6 @@
 """A timetable of slots that serves everyone on a channel."""
 
 import os
-from typing import Any
 
 import numpy as np
 from torch import Tensor
@@ -108,8 +107,8 @@ class Frame(Scheme):
         stored += [f"channel.{name}" for name in names]
         return Fields(summary, ["demands", "unreachable", "reliability"], stored, MARKER, 1, ())
 
-    def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
-        return _check_slots(channel, float64_array(self.power)[..., order], targets)[1]
+    def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
+        return _check_slots(channel, float64_array(self.power), targets)[1]
 
     def _link_graph(self) -> Topology:
         return conflict_graph(self.channel)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -9,6 +10,26 @@ from .._base import arguments
 from .._base.naming import public
 from .._base.tensors import as_tensor
 from .results import Result, check_result
+
+
+def _are_integers(values: Any) -> bool:
+    if isinstance(values, Tensor):
+        return not values.is_floating_point()
+    return np.asarray(values).dtype.kind in "iu"
+
+
+def _check_integers_survive(values: Tensor, scheme: Result) -> None:
+    """Slots only add them up, which is exact below 2**53. Other vectors round and then divide."""
+    if not values.numel() or not scheme.admitted.any():
+        return
+    total = values.abs().sum(-2).max().item()
+    are_slots = bool((scheme.precoders == scheme.precoders.round()).all())
+    most = 2.0**53 if are_slots else 2.0**49 * scheme.worst_gain.min().item()
+    if total >= most:
+        raise ValueError(
+            f"the messages are integers whose sizes add up to {total:.3g}, and this code keeps "
+            f"them exact in float64 only below {most:.3g}; split them into smaller pieces"
+        )
 
 
 def _rows(name: str, values: Any, rows: int, scheme: Result) -> Tensor:
@@ -29,7 +50,8 @@ def index_encode(scheme: Result, messages: Any) -> Tensor:
 
     Args:
         scheme: an `Admission` or a `MinRank`.
-        messages: `(..., K, length)` real numbers, a row for each user.
+        messages: `(..., K, length)` real numbers, a row for each user. Integers that are too large
+            to come back exactly, after rounding, are refused.
 
     Returns:
         The broadcast, `(..., rank, length)`.
@@ -42,7 +64,10 @@ def index_encode(scheme: Result, messages: Any) -> Tensor:
         torch.Size([2, 100])
     """
     check_result(scheme)
-    return scheme.precoders.mT @ _rows("messages", messages, scheme.topology.users, scheme)
+    rows = _rows("messages", messages, scheme.topology.users, scheme)
+    if _are_integers(messages):
+        _check_integers_survive(rows, scheme)
+    return scheme.precoders.mT @ rows
 
 
 @public

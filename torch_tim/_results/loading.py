@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,12 @@ from .._networks.base_channel import with_users_of
 from .._networks.channel import Channel
 from .allocation import MARKER as _ALLOCATION
 from .allocation import Allocation
+from .damage import check_whole
 from .frame import MARKER as _FRAME
 from .frame import Frame
 from .results import Admission, MinRank
+from .scheme import Scheme
+from .storage import MARKER as _RESULT
 from .storage import stored_field, stored_topology
 from .streams import MARKER as _STREAMS
 from .streams import Setting, StreamAdmission, Streams, SymmetricDof
@@ -118,9 +122,31 @@ def _streams(archive: Archive) -> StreamAdmission | SymmetricDof:
     return StreamAdmission(setting, sent, wanted, stored_field(archive, "weights", shape), bound)
 
 
+def _on_topology(archive: Archive) -> Admission | MinRank:
+    topology = stored_topology(archive)
+    batch, min_gain = tuple(topology.batch_shape), float(archive["min_gain"])
+    precoders, decoders = (torch.from_numpy(archive[k]) for k in ("precoders", "decoders"))
+    scheme = topology, precoders, decoders, min_gain
+    if "lower_bound" in archive.names:
+        return MinRank(*scheme, *(stored_field(archive, k, batch) for k in ("rank", "lower_bound")))
+    weights = stored_field(archive, "weights", (*batch, topology.users))
+    bound = stored_field(archive, "upper_bound", batch)
+    return Admission(*scheme, bound, weights, str(archive["method"]))
+
+
+_KINDS: dict[str, Callable[[Archive], Scheme]] = {
+    _ALLOCATION: _allocation,
+    _FRAME: _frame,
+    _STREAMS: _streams,
+    _RESULT: _on_topology,
+}
+
+
 @public
 def load_result(path: str | os.PathLike[str]) -> Any:
     """Open a result that was saved as `.npz`. Its scheme is verified anew, but its bound is not.
+
+    A file with an unknown array, or without one that it should have, is refused as damaged.
 
     Args:
         path: the file, from this release or any earlier one.
@@ -144,22 +170,9 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     try:
         with parsing("a saved result"):
             archive = Archive(io.BytesIO(data))
-            if _ALLOCATION in archive.names:
-                return _allocation(archive)
-            if _FRAME in archive.names:
-                return _frame(archive)
-            if _STREAMS in archive.names:
-                return _streams(archive)
-            topology = stored_topology(archive)
-            batch, min_gain = tuple(topology.batch_shape), float(archive["min_gain"])
-            precoders, decoders = (torch.from_numpy(archive[k]) for k in ("precoders", "decoders"))
-            scheme = topology, precoders, decoders, min_gain
-            if "lower_bound" in archive.names:
-                return MinRank(
-                    *scheme, *(stored_field(archive, k, batch) for k in ("rank", "lower_bound"))
-                )
-            weights = stored_field(archive, "weights", (*batch, topology.users))
-            bound = stored_field(archive, "upper_bound", batch)
-            return Admission(*scheme, bound, weights, str(archive["method"]))
+            marker = next((name for name in _KINDS if name in archive.names), _RESULT)
+            result = _KINDS[marker](archive)
+            check_whole(archive, data, marker, result)
+            return result
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error

@@ -44,6 +44,7 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
         [20.0, 20.0]
     """
     check_scheme(result)
+    energies = result._energies()
     users, device = network_of(result).users, result.precoders.device
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
@@ -59,7 +60,7 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
     if not snr_db.isfinite().all():
         raise ValueError(f"snr_db must be finite, got {snr_db.tolist()}")
     received = gains * (result.decoders @ result.precoders.mT).square()
-    received = received * result._energies().unsqueeze(-2)
+    received = received * energies.unsqueeze(-2)
     interference = received.masked_fill(torch.eye(users, device=device).bool(), 0).sum(-1)
     energy = 10 ** (snr_db.unsqueeze(-1) / 10)
     return energy * received.diagonal(dim1=-2, dim2=-1) / (1 + energy * interference)

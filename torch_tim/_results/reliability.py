@@ -11,29 +11,49 @@ from .._base.devices import exact_device
 from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor, float64_array
-from .._networks import Network, users_of
-from .._networks.channel import as_channel
+from .._networks import Network, expand, places_by_label, users_of
+from .._networks.base_channel import reordered, restricted
+from .._networks.channel import Channel, as_channel
 from .scheme import Scheme, check_scheme, network_of
 
 
 def order_by_label(own: Network, other: Network) -> list[int] | None:
-    """Where each of the other's users is among these, if both have the same labels."""
-    named = (users_of(side).labels for side in (own, other))
-    if any(labels is None or labels.ndim > 1 for labels in named):
+    """Where each of the other's users is among these, if all members have the same labels."""
+    places = places_by_label(own, other)
+    if places is None or not places.size:
         return None
-    place = {str(label): user for user, label in enumerate(own.labels)}
-    order = [place.get(str(label), -1) for label in other.labels]
-    return order if len(set(order) - {-1}) == other.users else None
+    first, *others = places.reshape(-1, other.users).tolist()
+    is_shared = all(order == first for order in others)
+    return first if is_shared and len(set(first) - {-1}) == other.users else None
 
 
-def _check_same_users(own: Network, other: Network) -> None:
-    """Where labels do not match them up, users go by position, unless names say they differ."""
-    first, second = users_of(own).labels, users_of(other).labels
-    if first is None or second is None:
-        return
-    for ours, theirs in np.broadcast(first, second):
-        if isinstance(ours, str) and isinstance(theirs, str) and ours != theirs:
-            raise ValueError(f"the result has the user {ours!r} where the channel has {theirs!r}")
+def _by_position(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Only names beside numbers leave open who is who. Labels of one kind must agree."""
+    for own, other in zip(ours, theirs, strict=True):
+        is_comparable = None not in (own, other) and isinstance(own, str) == isinstance(other, str)
+        if is_comparable and own != other:
+            raise ValueError(f"the result has the user {own!r} where the channel has {other!r}")
+    return np.arange(len(ours))
+
+
+def _in_order_of(own: Network, channel: Channel) -> Channel:
+    """The channel with its users in the places that they have in the result."""
+    places = places_by_label(channel, own)
+    if places is None or (places == np.arange(own.users)).all():
+        return channel
+    places, present = places.copy(), np.broadcast_to(own.present.cpu().numpy(), places.shape)
+    labels = [np.broadcast_to(np.asarray(users_of(x).labels), places.shape) for x in (own, channel)]
+    for member in np.ndindex(*places.shape[:-1]):
+        order = places[member]
+        if (order[present[member]] < 0).any():
+            order[:] = _by_position(*(x[member] for x in labels))
+        order[order < 0] = np.setdiff1d(np.arange(own.users), order)  # padding takes what is left
+    if (places == np.arange(own.users)).all():
+        return channel
+    first = places.reshape(-1, own.users)[0]
+    if (places == first).all():
+        return restricted(channel, first)
+    return reordered(expand(channel, places.shape[:-1]), torch.from_numpy(places))
 
 
 @public
@@ -82,10 +102,6 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     )
     within_limit("entries in a dense matrix", 8 * int(np.prod(batch)) * own.users**2)
 
-    order = order_by_label(own, channel)
-    if order is None:
-        _check_same_users(own, channel)
-        order = list(range(own.users))
-    targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))[..., order]
-    chance = result._chances(channel, order, targets)
-    return torch.as_tensor(chance[..., np.argsort(order)], device=exact_device(own.device))
+    targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))
+    chance = result._chances(_in_order_of(own, channel), targets)
+    return torch.as_tensor(chance, device=exact_device(own.device))

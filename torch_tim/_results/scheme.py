@@ -54,10 +54,9 @@ class Scheme:
         rank = torch.as_tensor(self.rank, device=self.admitted.device)
         return self.admitted * rank.unsqueeze(-1).double()
 
-    def _chances(self, channel: Channel, order: Any, targets: np.ndarray) -> np.ndarray:
-        """Of meeting these targets on a channel whose users are ours in this order."""
-        V, U = (float64_array(x)[..., order, :] for x in (self.precoders, self.decoders))
-        energy = float64_array(self._energies())[..., order]
+    def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
+        """Of meeting these targets on a channel of the same users."""
+        V, U, energy = map(float64_array, (self.precoders, self.decoders, self._energies()))
         return check.chance(channel, check.passed(channel, V, U, energy), targets)
 
     def _link_graph(self) -> Topology:

@@ -6,9 +6,10 @@ from operator import attrgetter
 from typing import Any, BinaryIO
 
 import numpy as np
+from torch import Tensor
 
 from .._base.arrays import Archive
-from .._base.tensors import as_tensor
+from .._base.tensors import as_tensor, to_array
 from .._networks import Topology, edges_of, users_of
 from .._networks.links import Links, from_edges
 from .._networks.users import Users, check_size
@@ -18,7 +19,8 @@ from .scheme import Scheme
 MARKER = "torch_tim_result"
 
 
-def write_npz(result: Scheme, stream: BinaryIO) -> None:
+def stored_values(result: Scheme) -> dict[str, Any]:
+    """By the name of each array. None is not written."""
     graph = result._link_graph()
     users = users_of(graph)
     fields: dict[str, Any] = {
@@ -32,8 +34,13 @@ def write_npz(result: Scheme, stream: BinaryIO) -> None:
         text = json.dumps(plain(list(users.labels.flat)))
         fields["labels"] = np.frombuffer(text.encode(), np.uint8)
     names = (*result._written.vectors, *result._written.stored)
-    fields |= {name.rpartition(".")[2]: attrgetter(name)(result) for name in names}
-    np.savez(stream, **{name: value for name, value in fields.items() if value is not None})
+    return fields | {name.rpartition(".")[2]: attrgetter(name)(result) for name in names}
+
+
+def write_npz(result: Scheme, stream: BinaryIO) -> None:
+    fields = {name: x for name, x in stored_values(result).items() if x is not None}
+    fields |= {name: to_array(x) for name, x in fields.items() if isinstance(x, Tensor)}
+    np.savez(stream, **fields)
 
 
 def _hashable(label: Any) -> Any:

@@ -1,7 +1,7 @@
 """What `admit_streams` and `symmetric_dof` return. Every verdict is worked out from the scheme."""
 
 import os
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -86,8 +86,8 @@ class StreamResult(Scheme):
     def _link_graph(self) -> Topology:
         return self.topology
 
-    def _chances(self, channel: Any, order: Any, targets: np.ndarray) -> np.ndarray:
-        raise TypeError("a Channel has one antenna and one stream a user, and this result has more")
+    def _energies(self) -> Tensor:
+        raise TypeError("gains hold one antenna and one stream a user, and this result has more")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to a file. If that fails, an older file stays whole.

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..._base.arrays import parsing
 from ..._base.extras import require
+from ..._base.headings import Ends, named_ends
 from ..._networks import Topology
 from ..options import ASK_FOR_DIRECTION, Options
 from ..parsed import EdgeList, Notes
 from ..source import Text
 from ..tables.cells import typed_labels
 from ..tables.columns import from_attributes, of_records
-from ..tables.headings import Ends, named_ends
 
 XML = re.compile(r"\A\s*<(?:\?xml|graphml|gexf|!--)")
 GML = re.compile(r"\A(?:\s|#.*|(?:Creator|Version|comment)\s+(?:\"[^\"]*\"|\S+))*+graph\s*\[")

@@ -8,10 +8,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ..._base.headings import ASIDE, TRANSMITTER, VALUE_WORDS, roles, words
 from ..options import ASK_FOR_COLUMNS, ASK_FOR_KIND, ASK_FOR_THRESHOLD, Options
 from ..parsed import Notes
 from .cells import is_text, number
-from .headings import ASIDE, TRANSMITTER, VALUE_WORDS, roles, words
 
 _FLAG = re.compile(r"link(?:ed)?|hears?|heard|interfer.*|connect.*|edge|flag|valid|ok|active")
 # Words under which a 1 may mean no link, or something else about one.

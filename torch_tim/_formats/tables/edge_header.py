@@ -2,22 +2,21 @@
 
 import re
 
-from ..options import ASK_FOR_COLUMNS, Options
-from ..parsed import Notes
-from .cells import folded, has_words, is_text, is_unit, number
-from .delimited import Row, Table, filled_width, split, usual_width
-from .headings import (
+from ..._base.headings import (
     RECEIVER,
     TRANSMITTER,
     Ends,
-    Header,
     differ_only_in_order,
     is_generic,
     is_neutral,
     named_ends,
-    place_of,
     roles,
 )
+from ..options import ASK_FOR_COLUMNS, Options
+from ..parsed import Notes
+from .cells import folded, has_words, is_text, is_unit, number
+from .delimited import Row, Table, filled_width, split, usual_width
+from .header import Header, place_of
 from .margins import TITLE_ROWS, without_titles
 from .matrix import is_header
 from .remarks import order_in

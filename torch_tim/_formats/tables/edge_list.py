@@ -22,7 +22,7 @@ from .columns import (
     of_records,
 )
 from .delimited import Table
-from .headings import Header
+from .header import Header
 from .names import factorize
 from .samples import key_columns, named_keys, sample_numbers
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..._base.headings import Ends, named_ends, words
 from ..parsed import Notes
 from ..source import Text
 from .cells import folded, number, whole_number
 from .delimited import Row, split_table
-from .headings import Ends, named_ends, words
 from .margins import title_rows
 from .remarks import order_in
 

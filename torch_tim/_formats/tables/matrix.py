@@ -5,18 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._base.headings import RECEIVER, TRANSMITTER, label_role, roles, without_role, words
 from ..options import ASK_FOR_COLUMNS, Options
 from ..parsed import Matrix, Notes
 from .cells import entry, folded, has_words, is_text, is_unit, number, typed_labels, whole_number
 from .delimited import Row, Table, usual_width
-from .headings import (
-    RECEIVER,
-    TRANSMITTER,
-    label_role,
-    roles,
-    without_role,
-    words,
-)
 from .remarks import ASK_ABOUT_ROWS, check_rows_receive
 
 

@@ -2,8 +2,8 @@
 
 import re
 
+from ..._base.headings import RECEIVER, TRANSMITTER, role, roles, words
 from ..options import Options
-from .headings import RECEIVER, TRANSMITTER, role, roles, words
 
 ASK_ABOUT_ROWS = (
     'suggests that the rows are transmitters; pass layout="matrix" (--layout), and if so '

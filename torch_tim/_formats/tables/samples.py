@@ -7,10 +7,11 @@ import warnings
 import numpy as np
 
 from ..._base.arrays import parsing
+from ..._base.headings import words
 from ..options import Options
 from ..parsed import Notes, listed
 from .body import Body
-from .headings import Header, place_of, words
+from .header import Header, place_of
 
 _KEY = re.compile(
     r"sample|round|snapshot|trial|run|drop|frame|epoch|scan|seq.*|time.*|date.*|t|channel|freq.*"

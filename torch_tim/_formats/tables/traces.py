@@ -2,12 +2,13 @@
 
 import re
 
+from ..._base.headings import Ends
 from ..options import Options
 from ..parsed import Notes, Parsed
 from ..source import Text
 from .delimited import split_table
 from .edge_list import parse_edges
-from .headings import Ends, Header
+from .header import Header
 from .parse import parse_table
 
 K7 = re.compile(r"\s*\{.*\}[ \t]*\n\s*[^\s{}]")  # a line of JSON above a table

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..._base import arguments
 from ..._networks import Topology
 from ..._results.export import members, summary
 from ..._results.results import Admission
@@ -50,11 +51,14 @@ def describe(result: StreamResult, settings: dict[str, Any]) -> str:
     return with_verdict(heading.format(**facts), result, lines | _choices(result))
 
 
-def _on(result: StreamResult, topology: Topology, min_gain: float) -> StreamResult:
+def _on(result: StreamResult, topology: Topology, settings: dict[str, Any]) -> StreamResult:
     """The same scheme, with its own radios and messages, on another topology of its users."""
     order = torch.arange(topology.users)[order_in_result(result, topology)]
     renamed = torch.cat([order.argsort(), torch.tensor([-1])])  # -1 stays so
 
+    min_gain, streams = settings.get("min_gain", result.min_gain), result.streams
+    if "streams" in settings:
+        streams = torch.full_like(streams, arguments.integer("streams", settings["streams"], 1))
     holds = None if result.holds is None else result.holds[..., order, :][..., order]
     setting = Setting(topology, holds, result.antennas[..., order], min_gain)
     sent = Streams(
@@ -65,14 +69,13 @@ def _on(result: StreamResult, topology: Topology, min_gain: float) -> StreamResu
     )
     if isinstance(result, StreamAdmission):
         weights = None if result.weights is None else result.weights[..., order]
-        streams = result.streams[..., order]
-        return StreamAdmission(setting, sent, streams, weights, result.upper_bound)
-    return SymmetricDof(setting, sent, result.streams, result.rank, result.upper_bound)
+        return StreamAdmission(setting, sent, streams[..., order], weights, result.upper_bound)
+    return SymmetricDof(setting, sent, streams, result.rank, result.upper_bound)
 
 
 def recheck(result: StreamResult, topology: Topology, settings: dict[str, Any]) -> list[Recheck]:
     checks = []
-    for member in members(_on(result, topology, settings.get("min_gain", result.min_gain))):
+    for member in members(_on(result, topology, settings)):
         record = {
             x: getattr(member, x).item() for x in ("verified", "count", "worst_gain", "leakage")
         }

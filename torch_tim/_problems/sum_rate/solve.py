@@ -51,8 +51,8 @@ def maximize_rate(
 
     Args:
         channel: the gains among K users, as a `Channel` or a batch of them.
-        weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
-            positive are left out.
+        weights: `(..., K)`, what each user is worth; 1 by default. A weight that is not positive
+            counts as 0, and its user is left out unless `min_rate` gives it a floor.
         gap_db: how far the modulation and code fall short of capacity, in dB.
         min_rate: a floor under each user's rate, in bit/s/Hz; one number or `(..., K)`. A network
             in which no powers meet all floors gets the powers for no floors, and is not `verified`.
