@@ -90,3 +90,12 @@ def test_it_beats_random_points_under_the_same_repair(weighted):
         tim.admit(networks, 3, weights=weights, start=x, effort=0) for x in (start, point)
     )
     assert trained.weight.sum() > 1.01 * random.weight.sum()
+
+
+def test_half_precision_and_huge_weights_do_not_overflow():
+    network, point = tim.Topology.random(400, 2000), torch.randn(800, 3)
+    expected = LOSS(point, network)
+    with torch.autocast("cpu", torch.float16):
+        assert_close(LOSS(point, network), expected)
+    for weights in (torch.full((400,), 200).half(), torch.full((400,), 1e38)):
+        assert_close(LOSS(point, network, weights), expected)

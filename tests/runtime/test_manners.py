@@ -144,7 +144,7 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "entries in a dense matrix": "wide.mask",
         "entries in the precoders": "tim.admit(wide, 1000)",
         "users in an exhaustive search": "tim.admit(wide, 2, 'exhaustive')",
-        "numbers in a gradient step": "tim.admit(torch.ones(900, 900), 99, 'gradient')",
+        "numbers in a gradient step": "tim.admit(torch.ones(900, 900), 300, 'gradient')",
         "effort": "tim.admit(small, 2, effort=1e9)",
         "users in a layout": "tim.d2d_layout(10**6)",
         "pairs within reach in a layout": "tim.d2d_layout(200_000, margin_db=200, sparse=True)",

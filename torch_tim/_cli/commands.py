@@ -14,6 +14,7 @@ from .._problems.reporting import order_in_result
 from .._problems.table import PROBLEMS, Problem, problem_meant, problem_of
 from .._results.export import members
 from .._results.loading import load_result
+from .._results.scheme import network_of
 from .files import check_outputs, read_network
 
 
@@ -63,7 +64,7 @@ def _solve(arguments: Namespace) -> int:
         save_overview(next(members(result)), arguments.plot)
     show = problem.report.summarize if arguments.json else problem.report.describe
     items = [show(member, settings | {"replay": replay}) for member in members(result)]
-    _print(arguments, items, network, how_read)
+    _print(arguments, items, network_of(result), how_read)  # a start may be a batch
     return 0
 
 

@@ -17,8 +17,11 @@ from .terms import as_links, checked_weights, ridge_term, terms
 _COSTS = Costs(link=0.25, quadratic=0.28, reward=1.0, eps=0.01, ridge=0.64)
 
 
-def _relative(weights: Tensor, links: Topology | Tensor) -> Tensor:
-    """Over the mean of the positive ones, so that their unit does not matter."""
+def _relative(weights: Tensor, links: Topology | Tensor, least: torch.dtype) -> Tensor:
+    """Over the mean of the positive ones, so that their unit does not matter.
+
+    They come back with at least the precision `least`.
+    """
     if isinstance(links, Tensor):
         weights = checked_weights(weights, links.shape[:-1])
     else:
@@ -26,7 +29,10 @@ def _relative(weights: Tensor, links: Topology | Tensor) -> Tensor:
         weights = checked_weights(weights, users.shape)
         if users.present is not None:
             weights = weights.where(users.present.to(weights.device), 0)
-    weights = (weights if weights.is_floating_point() else weights.double()).relu()
+    weights = weights.to(torch.promote_types(weights.dtype, least)).relu()
+    if weights.numel():  # so that no sum overflows
+        largest = weights.detach().amax(-1, keepdim=True)
+        weights = weights / largest.where(largest > 0, 1)
     total, count = weights.sum(-1, keepdim=True), (weights > 0).sum(-1, keepdim=True)
     return weights * count / total.where(count > 0, 1)
 
@@ -79,7 +85,9 @@ class AlignmentLoss(torch.nn.Module):
         """
         point, links = padded_point(topology, point), as_links(topology)
         if weights is not None:
-            weights = _relative(as_tensor("weights", padded_like(topology, weights)), links)
+            weights = as_tensor("weights", padded_like(topology, weights))
+            is_double = getattr(point, "dtype", None) is torch.float64
+            weights = _relative(weights, links, torch.float64 if is_double else torch.float32)
         costs = _COSTS if type(self) is AlignmentLoss else None
         return offered(self._definition, costs, point, links, weights)
 

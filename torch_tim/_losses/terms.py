@@ -96,8 +96,13 @@ def ridge_term(U: Tensor, V: Tensor, present: Tensor | None) -> Tensor:
     """`rank / K / 2` times the sum of all squares of X, from the factors' Gram matrices."""
     users: Any = max(U.shape[-2], 1)
     if present is not None:
-        U, V, users = U * present[..., None], V * present[..., None], present.sum(-1).clamp(1)
-    return U.shape[-1] / 2 * ((U.mT @ U) * (V.mT @ V)).sum((-2, -1)) / users
+        U, V = (x.where(present[..., None], 0) for x in (U, V))
+        users = present.sum(-1).clamp(1)
+    # In half precision the sum would overflow before it is divided.
+    wide = torch.promote_types(U.dtype, torch.float32)
+    with torch.autocast("cpu" if U.is_meta else U.device.type, enabled=False):
+        grams = [x.to(wide).mT @ x.to(wide) for x in (U, V)]
+    return (U.shape[-1] / 2 * (grams[0] * grams[1]).sum((-2, -1)) / users).to(U.dtype)
 
 
 def checked_weights(weights: Tensor, users: tuple[int, ...]) -> Tensor:

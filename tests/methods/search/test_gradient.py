@@ -56,9 +56,9 @@ def test_every_step_runs_on_a_device_that_has_no_values(monkeypatch):
                 on_meta, *(x.to("meta") for x in tensors[:3]), 0.01
             )
 
-        def round(self, progress, noise):
-            super().round(progress, noise)
-            self.shadow.round(progress, noise.to("meta"))
+        def round(self, progress, noise, is_late):
+            super().round(progress, noise, is_late)
+            self.shadow.round(progress, noise.to("meta"), is_late)
             rounds.append((self.shadow.losses(), self.shadow.points(), self.points()))
 
     monkeypatch.setattr(gradient, "GatedDescent", Shadowed)

@@ -259,3 +259,20 @@ def test_with_no_time_there_is_still_a_scheme():
 def test_a_bad_start_is_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         tim.admit(np.zeros((3, 3)), 2, **options)
+
+
+def test_rows_whose_squares_underflow_are_no_scheme():
+    result = tim.admit(rows("001 100 010"), 2, start=torch.full((6, 2), 1e-170, dtype=F64))
+    assert result.count == 3 and result.verified
+
+
+def test_what_still_fits_keeps_its_vectors_and_slots(best):
+    assert (repaired(NETWORKS, 2 * point_of(best)).worst_gain >= best.worst_gain - 1e-9).all()
+    mask, slots = np.zeros((5, 5), bool), torch.eye(2)[[0, 0, 1, 1, 1]]
+    mask[0, 1] = True
+    moved = repaired(mask, torch.cat([slots, slots]), method="coloring")
+    assert moved.count == 5 and (moved.precoders != slots).any(1).sum() == 1
+
+
+def test_slots_whose_product_is_zero_are_only_a_poor_start():
+    assert repaired(1 - np.eye(3), torch.eye(2).repeat_interleave(3, 0), method="coloring").verified

@@ -6,7 +6,7 @@ from ..._requests.parts import Reduced
 from ..._requests.request import Request
 from ..._requests.solutions import PRECODERS, Solution
 from .incumbent import Incumbent
-from .kernels.responses import serve_easy
+from .kernels.responses import NO_LIKING, serve_easy
 
 PROVED = 1 - 1e-14  # the share of its bound that a weight must reach
 
@@ -57,9 +57,9 @@ class Batch(Reduced):
         self.bounds[index] = part.bound * part.unit
         self.scheme[:, self.users(index)] = part.scheme
 
-    def whole_scheme(self) -> np.ndarray:
-        """With the easy users. It is the last step of a search."""
-        serve_easy(*self.links, self.easy, self.scheme)
+    def whole_scheme(self, liked: np.ndarray = NO_LIKING) -> np.ndarray:
+        """With the easy users, in their `liked` slots where those are free. It ends a search."""
+        serve_easy(*self.links, self.easy, liked, self.scheme)
         return self.scheme
 
     def solution(self) -> Solution:

@@ -44,6 +44,12 @@ def strengths(point: np.ndarray) -> np.ndarray:
     return sizes / (np.sort(sizes)[-1 - len(sizes) // 10] or sizes.max() or 1)
 
 
+def has_equal_rows(point: np.ndarray) -> bool:
+    """In length, as those of a scheme are."""
+    lengths = np.linalg.norm(point / abs(point).max(), axis=-1)
+    return bool(lengths.min() >= (1 - _SLOT_TOLERANCE) * lengths.max())
+
+
 def is_on_axes(point: np.ndarray) -> bool:
     return bool((np.count_nonzero(point, axis=-1) <= 1).all())
 

@@ -12,6 +12,7 @@ No step reads a value back from the device. Sums run over segments in a fixed or
 result depends on nothing else in the batch.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from torch import Tensor
@@ -97,13 +98,15 @@ class GatedDescent:
         self.velocity -= (self.velocity * self.vectors).sum(1, keepdim=True) * self.vectors
         self.vectors = _unit(self.vectors + self.velocity)
 
-    def round(self, progress: float, noise: Tensor) -> None:
+    def round(self, progress: float, noise: Tensor, is_late: Callable[[], bool]) -> None:
         """Move the vectors, and then the gates. `progress` runs from 0 to 1 over a descent."""
         gates_at_ends = self._at_ends(self.gates.repeat(2, 1))
         rate = 1 / (1 + self._of_rows(gates_at_ends)).unsqueeze(1)  # over each row's stiffness
         self.velocity += _between(_NOISES, progress) * rate.sqrt() * noise
         for _ in range(STEPS_A_ROUND):
             self._step(gates_at_ends, rate)
+            if is_late():
+                return
         by_links, by_gain = self._strain(gates_at_ends)
         profit = _between(_PRICES, progress) * self.weights - by_links - by_gain
         self.gates = (self.gates + self.gate_rates * profit).clamp(0, 1)

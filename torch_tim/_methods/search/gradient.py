@@ -1,14 +1,13 @@
 """The stage of the method "gradient": descents on the caller's device, for the repair to finish."""
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 
 from ..._base.budget import Budget
 from ..._base.limits import within_limit
-from ..._requests import sizes
 from ..._requests.solutions import PRECODERS
 from ..._runtime.adjacency import adjacency
 from .batch import Batch
@@ -17,32 +16,34 @@ from .streams import BatchStream
 
 _STEPS = 800  # at effort 1
 _STARTS = 16
-_STARTS_ON_HUGE = 2  # there all starts end about alike
+_LARGE = 2**17  # users and links, times the rank
+_STARTS_ON_LARGE = 2  # there all starts end about alike
 _REPAIRED = 4  # of the starts, those that promise most
 _NOISES = 64  # rows beyond a part's own in the table of noise, which each round reads at an offset
 _GROUP_ON_CPU, _GROUP_ON_DEVICE = 2**19, 2**26  # numbers at a time: for the cache, or for memory
 
 
-def _starts(users: int) -> int:
-    return _STARTS if users <= sizes.HUGE else _STARTS_ON_HUGE
+@dataclass
+class _Group:
+    """Parts that descend together."""
+
+    parts: list[int]
+    starts: int
+    size: int = 0  # in numbers
 
 
-def _groups(batch: Batch, chosen: np.ndarray) -> Iterator[tuple[list[int], int]]:
-    """Parts that descend together, and how many numbers they take."""
-    request, group, total = batch.request, list[int](), 0
+def _groups(batch: Batch, chosen: np.ndarray) -> list[_Group]:
+    request, groups = batch.request, list[_Group]()
     most = _GROUP_ON_CPU if request.device.type == "cpu" else _GROUP_ON_DEVICE
-    entries = batch.sizes + np.diff(batch.parts.indptr[batch.parts.starts])
-    for part in chosen[np.argsort(batch.sizes[chosen], kind="stable")]:
-        starts = _starts(int(batch.sizes[part]))
-        size = within_limit(
-            "numbers in a gradient step", int(entries[part]) * request.rank * starts
-        )
-        if group and (total + size > most or starts != _starts(int(batch.sizes[group[0]]))):
-            yield group, total
-            group, total = [], 0
-        group.append(part)
-        total += size
-    yield group, total
+    numbers = request.rank * (batch.sizes + np.diff(batch.parts.indptr[batch.parts.starts]))
+    for part in chosen[np.argsort(numbers[chosen], kind="stable")].tolist():
+        starts = _STARTS if numbers[part] <= _LARGE else _STARTS_ON_LARGE
+        size = within_limit("numbers in a gradient step", int(numbers[part]) * starts)
+        if not groups or groups[-1].size + size > most or groups[-1].starts != starts:
+            groups.append(_Group([], starts))
+        groups[-1].parts.append(part)
+        groups[-1].size += size
+    return groups
 
 
 def _links(batch: Batch, group: list[int], firsts: np.ndarray, device: torch.device) -> Links:
@@ -82,12 +83,12 @@ def _begun(batch: Batch, group: list[int], firsts: np.ndarray, drawn: np.ndarray
     )
 
 
-def _descend(batch: Batch, group: list[int], budget: Budget) -> None:
+def _descend(batch: Batch, group: list[int], starts: int, budget: Budget) -> None:
     request, counts = batch.request, batch.sizes[group]
     firsts = np.append(0, counts.cumsum())
     # A user's draws follow from its place in its own part, whatever else is in the batch.
     places = np.arange(firsts[-1]) - firsts[:-1].repeat(counts)
-    shape = counts.max() + _NOISES, 2, request.rank, _starts(counts[0])
+    shape = counts.max() + _NOISES, 2, request.rank, starts
     draws = request.stream(BatchStream.DESCENT).standard_normal(shape, np.float32)
     descent = _begun(batch, group, firsts, draws[places].swapaxes(0, 1))
 
@@ -101,7 +102,7 @@ def _descend(batch: Batch, group: list[int], budget: Budget) -> None:
         # Short of time, the price falls with the clock, so that the descent still ends.
         hurried = 1 - budget.seconds_left / seconds if budget.timed else 0.0
         noise = table.index_select(0, rows + int(offsets.integers(2 * _NOISES)))
-        descent.round(max(done / rounds, hurried), noise)
+        descent.round(max(done / rounds, hurried), noise, lambda: budget.spent)
         budget.advance(1 / rounds)
 
     losses, points = descent.losses().cpu().numpy(), descent.points().cpu().numpy()
@@ -112,10 +113,10 @@ def _descend(batch: Batch, group: list[int], budget: Budget) -> None:
 
 
 def descend(batch: Batch, chosen: np.ndarray, budget: Budget) -> None:
-    groups = list(_groups(batch, chosen))
-    left = whole = sum(size for _, size in groups)
+    groups = _groups(batch, chosen)
+    left = whole = sum(group.size for group in groups)
     with torch.no_grad(), torch.autocast(batch.request.device.type, enabled=False):
-        for group, size in groups:
-            with budget.share(time=size / left, progress=size / whole) as share:
-                _descend(batch, group, share)
-            left -= size
+        for group in groups:
+            with budget.share(time=group.size / left, progress=group.size / whole) as share:
+                _descend(batch, group.parts, group.starts, share)
+            left -= group.size

@@ -9,7 +9,7 @@ from ..._requests.request import Request
 from ..._requests.solutions import Solution
 from ..._runtime.adjacency import adjacency
 from .batch import PROVED
-from .kernels.responses import serve_easy
+from .kernels.responses import NO_LIKING, serve_easy
 from .kernels.small_codes import solve_by_tables
 from .small_parts import cycle_settings
 
@@ -34,6 +34,6 @@ def settled_by_tables(request: Request) -> Solution | None:
                 return None
             bound += part_bound
     if len(easy):
-        serve_easy(*links, easy, scheme)
+        serve_easy(*links, easy, NO_LIKING, scheme)
         bound += sum(weights[easy].tolist())
     return Solution.of(scheme, np.array([bound]))

@@ -12,7 +12,7 @@ from ..._base.budget import Budget
 from ..._requests import sizes
 from ..._requests.solutions import DECODERS, PRECODERS
 from .alignment import Aligner
-from .factors import balanced, is_on_axes, nearest_slots, strengths, unit_rows
+from .factors import balanced, has_equal_rows, is_on_axes, nearest_slots, strengths, unit_rows
 from .growth import has_room_for_metric, nominal_work
 from .incumbent import Incumbent, by_color
 from .kernels.growth import Move
@@ -70,13 +70,21 @@ def _take_back(
 
 
 def _solve(
-    part: Incumbent, vectors: np.ndarray, strength: np.ndarray, order: np.ndarray, budget: Budget
+    part: Incumbent,
+    vectors: np.ndarray,
+    unshaken: np.ndarray,
+    strength: np.ndarray,
+    order: np.ndarray,
+    budget: Budget,
 ) -> None:
+    """`vectors` are balanced. `unshaken` are those to finish as they are, if nearly exact."""
     rng, on = part.stream(PartStream.REPAIR), strength >= _SWITCHED_OFF
     aligner, leakage = Aligner(part, rng, budget), _leakage(part, on, vectors)
     shaping = _SHAPING._replace(floor=max(_SHAPING.floor, part.min_gain), min_gain=part.min_gain)
     noise = _NOISE * rng.standard_normal(vectors.shape)
-    vectors = np.where(vectors.any(-1, keepdims=True), vectors, unit_rows(noise))
+    vectors, unshaken = (
+        np.where(x.any(-1, keepdims=True), x, unit_rows(noise)) for x in (vectors, unshaken)
+    )
     shaken = vectors.round(_DECIMALS) + noise
 
     def keeps_all(users: np.ndarray, scheme: np.ndarray, move: Move, worth: np.ndarray) -> bool:
@@ -91,7 +99,7 @@ def _solve(
         keeps_all(np.ones_like(on), shaken, shaping, part.weights)
         return
     finish = shaping._replace(iterations=0)
-    if np.median(leakage) < _NEARLY_EXACT and keeps_all(on, vectors.copy(), finish, part.weights):
+    if np.median(leakage) < _NEARLY_EXACT and keeps_all(on, unshaken, finish, part.weights):
         return
     trust = np.maximum(strength, _SWITCHED_OFF) ** _TRUST
     keeps_all(on, shaken, shaping, part.weights * trust)
@@ -105,14 +113,16 @@ def _repair(part: Incumbent, point: np.ndarray, aligns: bool, budget: Budget) ->
     _offer(part, _fit_in(part, order, np.stack([slots, slots]), aligns=False))
     if not aligns or part.proved:
         return
-    # A sound scheme has the gains that it needs in its own factors, or mostly in the balanced ones.
-    vectors = unit_rows(factors)
-    for wishes in (vectors, unit_rows(point)):
+    # A scheme has the gains that it needs in its own factors, or mostly in the balanced ones. Its
+    # own go first, so that what still fits stays as it is.
+    vectors, own = unit_rows(factors), unit_rows(point)
+    is_scheme = has_equal_rows(point)
+    for wishes in (own, vectors) if is_scheme else (vectors, own):
         _offer(part, _fit_in(part, order, wishes, part.can_align))
     wanted = part.weights[strength >= _SWITCHED_OFF].sum()
     is_enough = part.users > sizes.HUGE and part.weight >= (1 - _SMALL_LOSS) * wanted > 0
     if part.can_align and has_room_for_metric(part) and not is_enough:
-        _solve(part, vectors, strength, order, budget)
+        _solve(part, vectors, own if is_scheme else vectors, strength, order, budget)
 
 
 def repair_points(part: Incumbent, budget: Budget, aligns: bool) -> None:

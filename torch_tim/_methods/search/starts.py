@@ -19,7 +19,7 @@ from .plans import CHEAP_BOUND, PLANS, REPAIR, Plan, slots_only
 from .runner import run_plan, search
 
 # Of a time limit, for the repair: where a search follows, and where only a bound does.
-_TIME_BEFORE_SEARCH, _TIME_BEFORE_BOUND = 0.5, 0.85
+_TIME_BEFORE_SEARCH, _TIME_BEFORE_BOUND = 0.3, 0.85
 
 
 def _only(request: Request, users: np.ndarray) -> Request:
@@ -39,17 +39,17 @@ def _as_slots(point: np.ndarray) -> np.ndarray:
     for network in range(point.shape[1]):
         users = np.flatnonzero(point[PRECODERS, network].any(-1))
         own = point[:, network, users]
-        colors, is_exact = nearest_slots(own if is_on_axes(own) else balanced(own))
+        if is_on_axes(own):  # they keep their signs, so that a sound start stays just as it is
+            slots[:, network, users] = np.sign(own)
+            continue
+        colors, is_exact = nearest_slots(balanced(own))
         if not is_exact:
+            where = f" in network {network}" if point.shape[1] > 1 else ""
             raise ValueError(
                 "method 'coloring' keeps to slots, but the start spreads users over several "
-                f"channel uses{f' in network {network}' * (point.shape[1] > 1)}; use method "
-                "'auto', or pass scores"
+                f"channel uses{where}; use method 'auto'"
             )
-        # Slots along the axes keep their signs, so that a sound start stays just as it is.
         slots[:, network, users] = by_color(colors, np.eye(rank))
-        if is_on_axes(own):
-            slots[:, network, users] = np.sign(own)
     return slots
 
 
@@ -60,6 +60,7 @@ def _is_sound(request: Request, point: np.ndarray, budget: Budget) -> np.ndarray
     found = verify(topology, precoders, decoders, request.min_gain)
     is_sound = found.verified.cpu().numpy().reshape(-1)
     admitted, gain = (x.cpu().numpy().reshape(point.shape[1:3]) for x in found[1:3])
+    is_sound = is_sound & (admitted == point.any(-1).all(0)).all(1)  # squares may underflow
     # With low gains, even a set that cannot fit may pass that test.
     doubtful = is_sound & (admitted & (gain < LOWEST_FLOOR)).any(1)
     if doubtful.any():
@@ -81,7 +82,9 @@ def _repaired(request: Request, point: np.ndarray, aligns: bool, budget: Budget)
     rows = point.reshape(batch.scheme.shape)
     batch.points = {part: rows[None, :, batch.users(part)] for part in range(len(batch.sizes))}
     run_plan(batch, REPAIR if aligns else slots_only(REPAIR), budget)
-    return np.where(is_sound[:, None, None], point, batch.whole_scheme().reshape(point.shape))
+    is_in_slot = np.count_nonzero(rows[PRECODERS], axis=1) == 1
+    scheme = batch.whole_scheme(liked=np.where(is_in_slot, abs(rows[PRECODERS]).argmax(1), -1))
+    return np.where(is_sound[:, None, None], point, scheme.reshape(point.shape))
 
 
 def _by_falling_score(request: Request, scores: np.ndarray) -> np.ndarray:

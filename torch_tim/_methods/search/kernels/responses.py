@@ -7,6 +7,8 @@ import numpy as np
 from ...._runtime.adjacency import Adjacency
 from ...._runtime.compiler import inner, kernel
 
+NO_LIKING = np.zeros(0, np.int64)
+
 
 @inner
 def reject(basis: np.ndarray, size: int, vector: np.ndarray) -> float:
@@ -42,7 +44,7 @@ def span(basis: np.ndarray, size: int, links: Adjacency, user: int, vectors: np.
 def free_slot(
     hears: Adjacency, heard_by: Adjacency, user: int, scheme: np.ndarray, load: np.ndarray
 ) -> int:
-    """The first channel use in which the user meets nobody, or -1. `load` is scratch space."""
+    """The first channel use in which the user meets nobody, or -1. It writes each one's `load`."""
     for k in range(len(load)):
         load[k] = 0.0
     for side, (indptr, others) in enumerate((heard_by, hears)):
@@ -56,12 +58,19 @@ def free_slot(
 
 
 @kernel
-def serve_easy(hears: Adjacency, heard_by: Adjacency, easy: np.ndarray, scheme: np.ndarray) -> None:
-    """Give the easy users their vectors, in the reverse of the order in which they were found."""
+def serve_easy(
+    hears: Adjacency, heard_by: Adjacency, easy: np.ndarray, liked: np.ndarray, scheme: np.ndarray
+) -> None:
+    """Give the easy users their vectors, in the reverse of the order in which they were found.
+
+    `liked` has the slot that each user takes if it is free, or -1.
+    """
     rank = scheme.shape[2]
     basis, load = np.zeros((rank + 1, rank)), np.zeros(rank)
     for user in easy[::-1]:
         slot = free_slot(hears, heard_by, user, scheme, load)
+        if len(liked) and liked[user] >= 0 and load[liked[user]] == 0:
+            slot = liked[user]
         if slot >= 0:
             scheme[0, user, slot] = scheme[1, user, slot] = 1.0
             continue
