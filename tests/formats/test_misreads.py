@@ -49,6 +49,9 @@ def test_each_sample(name):
     if name == "upper_triangle.edgelist":
         assert "--undirected" in " ".join(notes)
         found = tim.load_topology(path, directed=False)
+    if "gains_db" in case:
+        np.testing.assert_allclose(10 * found.gains.log10(), case["gains_db"])
+        return
     (key,) = case.keys() & {"links", "users"}
     assert getattr(found, key) == case[key]
 
@@ -261,3 +264,71 @@ def test_each_rule_decides_its_example(rule):
     options = next((x for start, x in needs.items() if rule.name.startswith(start)), {})
     rows = split(rule.example.replace("/", "\n"), None)
     assert layout.deciding_rule(rows, Options(**options)) is rule
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_matrix_aligned_by_spaces_with_blank_cells_is_refused(load, seed):
+    rng = np.random.default_rng(seed)
+    users, (has_side, has_top, has_rule) = rng.integers(3, 25), rng.random(3) < 0.5
+    is_blank = np.eye(users, dtype=bool) | (rng.random((users, users)) < 0.2 * (seed % 2))
+    rows = [
+        [f"{i + 1:>3}{' |' * int(has_rule)}"] * int(has_side)
+        + ["".rjust(6) if blank else f"{rng.integers(-99, -40):>6}" for blank in row]
+        for i, row in enumerate(is_blank)
+    ]
+    top = ["".rjust(len(rows[0][0]) * int(has_side)), *(f"{i + 1:>6}" for i in range(users))]
+    with pytest.raises(ValueError, match="aligned by spaces"):
+        load("\n".join(map("".join, [top] * int(has_top) + rows)), **AT_80)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Beacon P -58\nBeacon Q -77\nBeacon R -66\n", "every row has 'Beacon'.*columns="),
+        ("p,seen,-58\nq,seen,-77\nr,seen,-66\n", "every row has 'seen'"),
+        ("a: b -58\nb: c -77\nc: a -66\n", "'a:' ends in a colon"),
+        ("1|-60 -70\n2|-61 -75\n3|-80 -90\n", "no gains|row of numbers"),
+        ("tx,rx,rssi\na,b,-60\nb,c,0\nc,a,127\na,c,-70\n", "127 stands apart"),
+        ("tx,rx,rssi\na,b,-60\nb,c,31.5\nc,a,47\na,c,-70\n", "47 stands apart"),
+        ("tx,rx,mean\nnode,node,rssi\na,b,-60\nb,c,-70\nc,a,-75\n", "second header, remove it"),
+        ("t,tx,rx,rssi,lqi\n0,1,2,-60\n1,2,3,-70\n", "4 cells, but its header"),
+        (
+            "tx,rx,rssi,level\n" + "".join(f"a,b,~{i},-{60 + i}\n" for i in range(30)),
+            "the column 'rssi' holds no numbers",
+        ),
+    ],
+)
+def test_a_table_that_fits_no_form_is_refused_with_the_cause(load, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        load(text, **AT_80)
+
+
+def test_one_transmitter_throughout_is_read_once_the_columns_are_named(load):
+    assert load("hub a -58\nhub b -77\nhub c -66\n", columns=[0, 1, 2], **AT_80).links == 3
+    assert load("tx rx rssi\nhub a -58\nhub b -77\nhub c -66\n", **AT_80).links == 3
+
+
+@pytest.mark.parametrize("mark", [",", "\t", " "])
+def test_semicolons_at_the_ends_of_rows_change_nothing(load, in_blocks, mark):
+    in_blocks()
+    text = "".join(f"{i}{mark}{(7 * i + 1) % 900}{mark}-{60 + i % 40}.5;\n" for i in range(900))
+    assert load(text, **AT_80).links == load(text.replace(";", ""), **AT_80).links > 400
+
+
+def test_a_row_of_units_without_ends_is_skipped(load):
+    assert load("tx,rx,rssi\n,,(dB re 1 mW)\na,b,-60\nb,c,-70\n", **AT_80).links == 2
+
+
+def test_a_k7_row_without_a_channel_counts_on_each_in_its_own_round(channel):
+    lines = ['{"node_count": 4}', "datetime,src,dst,channel,mean_rssi,pdr,tx_count"]
+    for hour in (1, 2, 3):
+        for frequency in (11, 12):
+            for sender in (0, 2):
+                time = f"2024-03-05 0{hour}:{frequency}:{10 * sender:02}"
+                lines.append(f"{time},{sender},{sender + 1},{frequency},-60,1.0,100")
+    lines.append("2024-03-05 02:11:20,2,1,,-55,1.0,100")
+    options = {"flows": [[0, 1], [2, 3]]}
+    samples = channel("\n".join(lines), samples=True, **options).samples
+    assert (samples[:, 0, 1] > 0).tolist() == [False, False, True, True, False, False]
+    with pytest.raises(ValueError, match=r"no single column 'round'.*samples=True"):
+        channel("\n".join(lines), samples="round", **options)

@@ -14,7 +14,7 @@ from .._networks.channel import Channel
 from .._networks.flows import flow_nodes
 from .as_topology import check_not_one_way
 from .options import Options
-from .parsed import EdgeList, Matrix, Notes, Parsed
+from .parsed import EdgeList, Matrix, Notes, Parsed, Samples
 from .values import check_own_gains, combined
 
 _SURVEY = "for a survey among nodes, pass flows= (--flows)"
@@ -77,7 +77,7 @@ class Survey:
         edges, place = combined(edges, self.options, samples), np.full(edges.users, -1)
         place[self.nodes] = np.arange(len(self.nodes))
         assert edges.samples is not None and edges.values is not None
-        cells = np.stack([edges.samples, place[edges.ends[1]], place[edges.ends[0]]])
+        cells = np.stack([edges.samples.numbers, place[edges.ends[1]], place[edges.ends[0]]])
         counts = (cells >= 0).all(0)
         np.fmax.at(gains_db, tuple(cells[:, counts]), edges.values[counts])
         return self._oriented(gains_db)
@@ -99,9 +99,9 @@ class Survey:
         if not isinstance(edges, EdgeList):
             gains_db = self.fixed()
             return gains_db if gains_db.ndim > 2 and options.samples else None
-        samples = (
-            _nth_repeats(edges, options, self.notes) if edges.samples is None else edges.samples
-        )
+        assert edges.values is not None
+        samples, rows = edges.samples or Samples(_nth_repeats(edges, options, self.notes))
+        edges = replace(edges, ends=edges.ends[:, rows], values=edges.values[rows])
         count = int(samples.max(initial=0)) + 1
         sizes = {"samples in a channel": count, "sampled gains": count * len(self.nodes) ** 2}
         is_too_large = any(size > LIMITS[name] for name, size in sizes.items())
@@ -110,15 +110,11 @@ class Survey:
         for name, size in sizes.items():
             within_limit(name, size)
         if options.samples and edges.samples is not None:
-            self._note_rows_of_one_sample(edges)
+            self._note_rows_of_one_sample(edges, samples)
         return self._dense(edges, samples)
 
-    def _note_rows_of_one_sample(self, edges: EdgeList) -> None:
-        assert edges.samples is not None
-        pairs = np.unique(
-            edges.ends[0].astype(np.int64) * edges.users + edges.ends[1], return_inverse=True
-        )[1]
-        keys = (edges.samples * (pairs.max(initial=0) + 1) + pairs)[edges.samples >= 0]
+    def _note_rows_of_one_sample(self, edges: EdgeList, samples: np.ndarray) -> None:
+        keys = (samples * edges.users + edges.ends[0]) * edges.users + edges.ends[1]
         if not (extra := len(keys) - len(np.unique(keys))):
             return
         self.notes.append(f"of a pair's rows in one sample, the {self.options.combine}")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -52,13 +52,18 @@ class Matrix(Parsed):
     rows_transmit: bool = False
 
 
+class Samples(NamedTuple):
+    numbers: np.ndarray  # from 0, for each of the rows
+    rows: Any = slice(None)  # of the list, where some are in several samples
+
+
 @dataclass(frozen=True, kw_only=True)
 class EdgeList(Parsed):
     ends: np.ndarray  # (2, rows): transmitters over receivers, from 0
     users: int
     values: np.ndarray | None = None
     positions: Tensor | None = None
-    samples: np.ndarray | None = None  # each row's, from 0, where columns tell; -1 is in none
+    samples: Samples | None = None  # where columns tell
     has_columns: bool = True
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from .._base.limits import within_limit
 from .._base.tensors import is_scipy_sparse
 from .options import ASK_FOR_KIND, ASK_FOR_LITERAL, ASK_FOR_THRESHOLD, Options
-from .parsed import EdgeList, Matrix, Notes, Parsed
+from .parsed import EdgeList, Matrix, Notes, Parsed, Samples
 
 _GAP_DB = 20  # between a placeholder and the measured values
+_WILD_GAP_DB = 70  # the same, for any number at all
 _LEAST_LOSS_DB = 20
 _LARGEST_DB = 200  # in size; beyond it a number is hardly in dB
 _HIGHEST_GAIN_DB = 150  # no gain, received power or SNR is above this
@@ -25,13 +26,13 @@ def _check_flags(values: np.ndarray, is_own: np.ndarray) -> None:
 
 
 def _loud_placeholder(gains_db: np.ndarray, are_losses: bool) -> float | None:
-    """A round number far above the rest, as 0 or 127 in `-60, 0, -75`. No real loss is 0 dB."""
+    """Numbers far above the rest, as 0 or 127 in `-60, 0, -75`. No real loss is 0 dB."""
     if are_losses and (gains_db == 0).any():
         return 0.0
-    high = gains_db.max()
-    below = gains_db.max(where=gains_db < high, initial=-np.inf)
-    is_round = high % 1 == 0 and (high in (0, 1) or high >= (0 if are_losses else 99))
-    return high if is_round and -np.inf < below < -_GAP_DB else None
+    loud, rest = gains_db[gains_db >= 0], gains_db.max(where=gains_db < 0, initial=-np.inf)
+    is_apart = (loud == 0) | (loud == 1) | (loud >= (0 if are_losses else rest + _WILD_GAP_DB))
+    is_apart &= (loud <= _HIGHEST_GAIN_DB) | (loud % 1 == 0)  # others are refused as impossible
+    return loud.max() if len(loud) and is_apart.all() and -np.inf < rest < -_GAP_DB else None
 
 
 def _faint_placeholder(gains_db: np.ndarray, options: Options) -> float | None:
@@ -70,13 +71,7 @@ def _refuse_wrong_signs(gains_db: np.ndarray, options: Options) -> None:
 
 def check_own_gains(own_db: np.ndarray, options: Options) -> None:
     """Where they count, some own gains of 0 dB among real ones are placeholders."""
-    measured = own_db[np.isfinite(own_db) & (own_db != 0)]
-    if (
-        (own_db == 0).any()
-        and len(measured)
-        and measured.max() < -_GAP_DB
-        and not options.trusts_zero_db
-    ):
+    if not options.trusts_zero_db and _loud_placeholder(own_db[np.isfinite(own_db)], False) == 0:
         raise ValueError(
             "a 0 on its diagonal stands apart, and may mean not heard; pass missing=0 (--missing), "
             f"or {options.ask_for_trust} if it was measured"
@@ -190,15 +185,12 @@ def combined(edges: EdgeList, options: Options, groups: np.ndarray | None = None
     """
     ends, gains_db, users = edges.ends, edges.values, edges.users
     if gains_db is None or options.combine == "max":
-        return replace(edges, samples=groups)
+        return replace(edges, samples=None if groups is None else Samples(groups))
     groups = np.zeros(len(gains_db), np.int64) if groups is None else groups
     if edges.is_mutual(options):
-        ends, gains_db, groups = (
-            np.hstack([ends, ends[::-1]]),
-            np.tile(gains_db, 2),
-            np.tile(groups, 2),
-        )
-    is_heard = (gains_db > -np.inf) & (groups >= 0)
+        ends = np.hstack([ends, ends[::-1]])
+        gains_db, groups = np.tile(gains_db, 2), np.tile(groups, 2)
+    is_heard = gains_db > -np.inf
     keys, gains_db = ((groups * users + ends[0]) * users + ends[1])[is_heard], gains_db[is_heard]
     order = np.lexsort((gains_db, keys))
     keys, gains_db = keys[order], gains_db[order]
@@ -209,7 +201,9 @@ def combined(edges: EdgeList, options: Options, groups: np.ndarray | None = None
     else:
         middle = (gains_db[starts + (sizes - 1) // 2] + gains_db[starts + sizes // 2]) / 2
     groups, pairs = np.divmod(keys[starts], max(users, 1) ** 2)
-    return replace(edges, ends=np.stack(np.divmod(pairs, users)), values=middle, samples=groups)
+    return replace(
+        edges, ends=np.stack(np.divmod(pairs, users)), values=middle, samples=Samples(groups)
+    )
 
 
 def understand(parsed: Parsed, options: Options, notes: Notes) -> Parsed:

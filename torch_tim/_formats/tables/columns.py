@@ -60,9 +60,13 @@ def _is_flag(values: np.ndarray) -> bool:
     return bool(((values == 0) | (values == 1) | np.isnan(values)).all() and (values != 1).any())
 
 
+def _possible_gains(names: Collection[str]) -> list[str]:
+    return [x for x in names if not {*words(x)} & _ABOUT_A_GAIN and roles(x) != [TRANSMITTER]]
+
+
 def _gain(numeric: dict[str, np.ndarray], kind: str | None) -> list[str]:
     """The candidates for a gain, or else the columns that leave it in doubt."""
-    possible = [x for x in numeric if not {*words(x)} & _ABOUT_A_GAIN and roles(x) != [TRANSMITTER]]
+    possible = _possible_gains(numeric)
     worded = [name for name in possible if _is_value(name)]
     negative = [name for name in possible if np.nanmedian(numeric[name]) < 0]
     flags = [x for x in numeric if _says(x, _FLAG) and _is_flag(numeric[x])]
@@ -118,12 +122,15 @@ def choose(attributes: Attributes, options: Options, weighted: bool = False) -> 
 def note_choice(
     name: str | None, values: np.ndarray | None, every: list[str], options: Options, notes: Notes
 ) -> None:
-    """Note which of `every` is used, and refuse losses that would pass for gains."""
+    """Note which of `every` is used, and refuse a choice that the headings speak against."""
     is_loss = values is not None and {*words(name or "")} & _LOSSES and (values > 0).any()
     if is_loss and options.has_gains and options.values is None:
         raise ValueError(f"{name!r} says that its values are losses; {ASK_FOR_KIND}")
     if name is None and options.has_gains and every:
         raise ValueError(f"none of {every[:10]} is taken for gains; {ASK_FOR_COLUMNS}")
+    passed_over = [x for x in _possible_gains(every) if _is_value(x)]
+    if options.has_gains and passed_over and not (options.columns or _is_value(name or "")):
+        raise ValueError(f"the column {passed_over[0]!r} holds no numbers; {ASK_FOR_COLUMNS}")
     if name is not None:
         notes.append(f"{'gains' if options.has_gains else 'flags'} in {name!r}")
     notes.unused("column", [x for x in every if x != name])

@@ -56,6 +56,11 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub("", text) if any(mark in text for mark in ("#", "%", "//")) else text
 
 
+def _without_semicolons(text: str) -> str:
+    """Those that end a row, as in MATLAB."""
+    return re.sub(r"(?m);[ \t]*$", "", text) if ";" in text else text
+
+
 def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:
     """The rows that are not empty."""
     lines = text.split("\n")
@@ -114,5 +119,7 @@ def split_table(text: Text, spaced: bool = False) -> Table:
         mark = declared[1].strip(" ") or None
     else:
         mark = _delimiter(content)
+    if mark not in (None, ";"):
+        text = text.edited(_without_semicolons)
     comments = "\n".join(original[: lines.index(content[0])]).strip()
     return Table(split(text.head, mark), comments, mark, text, len(lines))

@@ -11,6 +11,7 @@ from ..._base.headings import (
     is_neutral,
     named_ends,
     roles,
+    words,
 )
 from ..options import ASK_FOR_COLUMNS, Options
 from ..parsed import Notes
@@ -103,8 +104,16 @@ def _below_header(below: list[Row], notes: Notes) -> list[Row]:
     above_numbers = [top for top, *cells in columns if all(cells) and not any(map(is_text, cells))]
     headings = [cell for cell in above_numbers if cell not in ("", "-")]
     is_heading = all(is_unit(x) or is_text(x) for x in headings) if headings else {*second} == {"-"}
-    if not is_heading or not (any(map(is_unit, second)) or len(headings) > 1 or "-" in second):
+    if not is_heading:
         return below
+    names = [cell for cell in second if cell and cell not in headings]
+    if names and not (any(map(is_unit, second)) or len(headings) > 1 or "-" in second):
+        if _recurs(names, below[1:]):
+            return below
+        raise ValueError(
+            f"line {below[0].line}: {headings[0][:40]!r} is not a number; if the line is a row of "
+            "units or a second header, remove it"
+        )
     notes.unused("second heading", [cell for cell in second if cell])
     return below[1:]
 
@@ -124,7 +133,18 @@ def header_in_row(table: Table, options: Options, notes: Notes) -> tuple[Header,
         # Among named users, one may be called `sink`: then the rows above look like those below.
         named = all(has_words(row.cells) for row in below[:1])
         amid_data = named and any(sum(map(bool, row.cells)) == width for row in rows[:index])
-        if not (ends and fits) or amid_data or _recurs([cells[i] for i in ends], below):
+        if not ends or amid_data or _recurs([cells[i] for i in ends], below):
+            continue
+        if not fits:
+            count, is_terse = len(below[0].cells), all(len(words(cells[i])) < 3 for i in ends)
+            if (
+                is_terse
+                and table.mark
+                and count > max(3, *ends)
+                and width > 2
+                and not options.layout
+            ):
+                raise ValueError(f"its rows have {count} cells, but its header {cells} has {width}")
             continue
         data = _below_header(below, notes)
         if len(data) < len(below) and _ends(below[0].cells, options) not in (None, ends):

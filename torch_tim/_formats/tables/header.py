@@ -17,11 +17,11 @@ class Header(NamedTuple):
         return heading if is_telling else f"{heading or 'column'} at {column}"
 
 
-def place_of(column: str | int, headings: list[str]) -> int:
+def place_of(column: str | int, headings: list[str], cure: str = "") -> int:
     known = [folded(heading) for heading in headings]
     if isinstance(column, int) and column < len(headings):
         return column
     if known.count(folded(str(column))) != 1:
         there = [x for x in headings if x] or f"{len(headings)} without a header, counted from 0"
-        raise ValueError(f"it has no single column {column!r}, but {there}")
+        raise ValueError(f"it has no single column {column!r}, but {there}{cure}")
     return known.index(folded(str(column)))

@@ -116,12 +116,8 @@ def parse_matrix(table: Table, options: Options, notes: Notes) -> Matrix:
         raise ValueError("it has a header but no rows of numbers")
     second = [cell for cell in rows[0].cells[1:] if cell]
     is_wordy = all(x == "-" or is_unit(x) or (has_words([x]) and words(x)) for x in second)
-    if (
-        top
-        and second
-        and is_wordy
-        and len(rows) >= len(rows[0].cells) - (0 if "-" in second else 1)
-    ):
+    is_one_too_many = len(rows) >= len(rows[0].cells) - (0 if "-" in second else 1)
+    if top and second and is_wordy and is_one_too_many:
         raise ValueError(f"line {rows[0].line} is a row of units or a second header; remove it")
     width, side = _check_widths(rows), [row.cells[0] for row in rows]
     named = _has_row_labels(rows, top, width)

@@ -6,6 +6,7 @@ from ..options import ASK_FOR_COLUMNS, Options
 from ..parsed import Notes, Parsed
 from ..source import Text
 from .cells import is_count
+from .closing import check_both_ends_vary, check_no_blank_cells
 from .delimited import Table, split_table, usual_width
 from .edge_header import header_by_order, header_in_comment, header_in_row, with_callers_columns
 from .edge_list import parse_edges
@@ -28,7 +29,10 @@ def parse_table(table: Table, options: Options) -> Parsed:
     header, table = found or header_by_order(table, options, notes)
     if options.columns:
         header = with_callers_columns(header, table, options)
-    return parse_edges(table, header, options, notes)
+    edges = parse_edges(table, header, options, notes)
+    if not (any(header.headings) or options.columns or options.layout) and edges.ends.size:
+        check_both_ends_vary(edges.ends, edges.labels or range(edges.users))
+    return edges
 
 
 def parse_text(text: Text, options: Options) -> Parsed:
@@ -39,6 +43,8 @@ def parse_text(text: Text, options: Options) -> Parsed:
         if _looks_like_tossim(table):
             cure = "keep only its lines on gain and noise, with spaces between unquoted values"
             raise ValueError(f"it looks like TOSSIM gains; {cure}, or pass layout= (--layout)")
+    if not options.columns and options.layout != "edges":
+        check_no_blank_cells(table)
     return parse_table(table, options)
 
 

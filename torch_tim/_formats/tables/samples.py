@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.arrays import parsing
 from ..._base.headings import words
 from ..options import Options
-from ..parsed import Notes, listed
+from ..parsed import Notes, Samples, listed
 from .body import Body
 from .header import Header, place_of
 
@@ -23,7 +23,8 @@ _LONGEST_BURST = 60  # seconds; a k7 trace's receivers log one burst a few secon
 
 def named_keys(header: Header, options: Options) -> list[int]:
     named = options.samples if isinstance(options.samples, list) else []
-    keys = [place_of(column, header.headings) for column in named]
+    cure = "; samples=True (--samples) finds the rounds of a k7 trace, or a log's by itself"
+    keys = [place_of(column, header.headings, cure) for column in named]
     if {*keys} & {*header.ends, header.value}:
         raise ValueError(f"the columns {named} hold the links, and cannot also tell the samples")
     return keys
@@ -60,17 +61,17 @@ def _seconds(codes: np.ndarray, times: list[float | str]) -> np.ndarray:
     return seconds[codes]
 
 
-def _k7_samples(body: Body, time: int, channel: int | None) -> np.ndarray:
+def _k7_samples(body: Body, time: int, channel: int | None) -> Samples:
     """Round n holds each transmitter's n-th burst on a frequency, whoever heard it."""
     seconds, (senders, receivers) = _seconds(*body.columns[time].codes()), body.ends
-    frequencies, counts = np.zeros(len(seconds), np.int64), np.ones(len(seconds), bool)
+    frequencies, is_known = np.zeros(len(seconds), np.int64), np.ones(len(seconds), bool)
     if channel is not None:
         frequencies, names = body.columns[channel].codes()
-        if "" in names and len(names) > 1:  # such rows sum up all frequencies
-            counts = frequencies != names.index("")
+        if "" in names and len(names) > 1:
+            is_known = frequencies != names.index("")
     bursts, links = _together(senders, frequencies), _together(senders, frequencies, receivers)
     order = np.lexsort((seconds, links))
-    revisits = np.diff(seconds[order])[(np.diff(links[order]) == 0) & counts[order][1:]]
+    revisits = np.diff(seconds[order])[(np.diff(links[order]) == 0) & is_known[order][1:]]
     least_gap = min(_LONGEST_BURST, revisits[revisits > 0].min(initial=np.inf) / 2)
 
     order = np.lexsort((seconds, bursts))
@@ -78,9 +79,19 @@ def _k7_samples(body: Body, time: int, channel: int | None) -> np.ndarray:
     begun = np.cumsum(is_first | (np.diff(seconds[order], prepend=0) >= least_gap))
     rounds = np.empty(len(order), np.int64)
     rounds[order] = begun - np.maximum.accumulate(begun * is_first)
-    samples = np.full(len(order), -1)
-    samples[counts] = _together(rounds[counts], frequencies[counts])
-    return samples
+
+    # A row without a channel counts on each, in the round of its sender's nearest known row.
+    known, unknown = np.flatnonzero(is_known), np.flatnonzero(~is_known)
+    for sender in np.intersect1d(senders[unknown], senders[known]):
+        own, others = (rows[senders[rows] == sender] for rows in (unknown, known))
+        others = others[np.argsort(seconds[others], kind="stable")]
+        middles = (seconds[others[1:]] + seconds[others[:-1]]) / 2
+        rounds[own] = rounds[others[np.searchsorted(middles, seconds[own])]]
+    rounds[unknown] = np.minimum(rounds[unknown], rounds[known].max())
+    numbers = _together(rounds[known], frequencies[known])
+    round_of = rounds[known][np.unique(numbers, return_index=True)[1]]  # of each sample
+    rows, copies = np.nonzero(rounds[unknown, None] == round_of)
+    return Samples(np.append(numbers, copies), np.append(known, unknown[rows]))
 
 
 def _makes_snapshots(samples: np.ndarray, pairs: np.ndarray) -> bool:
@@ -116,8 +127,8 @@ def _check_key(body: Body, header: Header, key: int) -> None:
 
 def sample_numbers(
     body: Body, header: Header, keys: list[int], is_k7: bool, options: Options, notes: Notes
-) -> np.ndarray | None:
-    """Each row's sample, or None if no columns tell."""
+) -> Samples | None:
+    """None if no columns tell."""
     if not keys:
         return None
     headings = [heading.lower() for heading in header.headings]
@@ -125,13 +136,13 @@ def sample_numbers(
     if is_k7 and "datetime" in headings and not is_named:
         channel = next((i for i in keys if headings[i].startswith("channel")), None)
         try:
-            samples = _k7_samples(body, headings.index("datetime"), channel)
+            found = _k7_samples(body, headings.index("datetime"), channel)
         except ValueError:
             if options.samples:
                 raise
             return None
-        notes.append("a sample is one round on one frequency")
-        return samples
+        notes.append("a sample is one round on one frequency; a row without one counts on all")
+        return found
     codes, pairs = {i: body.columns[i].codes()[0] for i in keys}, _together(*body.ends)
     for size in [len(keys)] if is_named else range(1, len(keys) + 1):
         for chosen in itertools.combinations(keys, size):
@@ -142,5 +153,5 @@ def sample_numbers(
                     notes.append(f"samples are told apart by {names}")
                     for key in chosen:
                         _check_key(body, header, key)
-                return samples
+                return Samples(samples)
     return None
