@@ -16,6 +16,7 @@ from ._problems.table import problem_of
 from ._results.frame import Frame
 from ._results.scheme import Scheme, check_scheme, network_of
 from ._results.streams import StreamResult
+from ._results.vector_scheme import VectorScheme
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
 _LABELLED_USERS = 40  # more labels would overlap
@@ -25,7 +26,7 @@ _SPRING_USERS = 1500  # above this, a spring layout takes minutes
 
 
 def _axes(result: Scheme, ax: Any) -> Any:
-    check_scheme(result, needs_vectors=False)
+    check_scheme(result)
     if network_of(result).batch_shape:
         raise ValueError(f"a plot shows one network; index the batch {network_of(result)} first")
     return require("matplotlib.pyplot").subplots(layout="constrained")[1] if ax is None else ax
@@ -60,7 +61,7 @@ def _places(result: Scheme, topology: Topology) -> np.ndarray:
 
 
 @public
-def plot_network(result: Scheme, ax: Any = None) -> Any:
+def plot_network(result: VectorScheme | Frame, ax: Any = None) -> Any:
     """Draw the admitted and the refused users with their links, on a map if there are positions.
 
     An `Allocation` has a link where a gain is within 20 dB of the receiver's own, and its markers
@@ -138,7 +139,7 @@ def plot_network(result: Scheme, ax: Any = None) -> Any:
 
 
 @public
-def plot_matrix(result: Scheme, ax: Any = None) -> Any:
+def plot_matrix(result: VectorScheme | Frame, ax: Any = None) -> Any:
     """Draw how much of each admitted transmitter passes each decoder.
 
     That is the size of `X = decoders @ precoders.T`. A small matrix has a cross on each link, where

@@ -101,7 +101,8 @@ def describe(result: Allocation, settings: dict[str, Any]) -> str:
     }
     if result.method == MAX_MIN and result.count:
         lines["least SINR"] = f"{10 * result.objective.log10():.2f} dB"
-    if result.upper_bound is not None:
+        lines["least SINR"] += ", which is optimal" if result.optimal else ""
+    if result.target_db is not None:
         lines["upper bound"] = bound_in_words(result.upper_bound.item(), bool(result.optimal))
     if result.boost and result.rank > 1:
         lines["peak power"] = (

@@ -27,7 +27,7 @@ class ChannelSolution:
     precoders: np.ndarray  # (networks, K, rank)
     decoders: np.ndarray
     power: np.ndarray  # (networks, K)
-    upper_bound: np.ndarray | None = None  # on each network's weight
+    upper_bound: np.ndarray | None = None  # on each network's objective
 
     @classmethod
     def in_one_use(cls, power: np.ndarray) -> "ChannelSolution":

@@ -1,7 +1,7 @@
 """Who transmits on a channel, with which vectors and power."""
 
 import math
-import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,15 @@ from .._networks.base_channel import conflict_graph, has_levels, moves, nats
 from .._networks.channel import Channel
 from .._networks.reception import Transmission
 from . import channel_check as check
-from .saving import save
-from .scheme import Fields, Scheme, describe
+from .scheme import Fields, describe
+from .vector_scheme import VectorScheme
 
 MARKER = "torch_tim_allocation"
 MAX_MIN = "max-min"  # the method of `maximize_min_sinr`
-_ROUNDING = 1e-12  # a weight within this share of its bound meets it
 
 
 @public
-class Allocation(Scheme):
+class Allocation(VectorScheme):
     """What `admit_at_sinr`, `maximize_rate` and `maximize_min_sinr` return: who sends, and how.
 
     It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
@@ -47,11 +46,12 @@ class Allocation(Scheme):
         weight: their total weight.
         sum_rate: the sum of their rates, not weighted.
         objective: what was maximized, which is the weight, the weighted sum rate or the least SINR.
-        upper_bound: proved, on the weight that `method` could admit; None without a target.
+        upper_bound: proved, on the objective; None for a sum rate. Where the search keeps to slots,
+            it covers only slots.
         verified: powers are in range, and no pair in conflict shares a channel use. Each admitted
             user meets any target, with a chance of `1 - outage` where gains move. Each rate meets
-            any floor.
-        optimal: it is verified, and its weight meets the bound.
+            any floor. The objective is within the bound.
+        optimal: it is verified, and the objective meets the bound.
         channel: a copy of the `Channel`.
         gains: that channel's linear gains, `(..., K, K)`.
         snr_db: its full power over the noise, in dB.
@@ -100,38 +100,31 @@ class Allocation(Scheme):
         self.target_db, self.gap_db, self.outage, self.boost = target_db, gap_db, outage, boost
         self.rank, self.admitted = precoders.shape[-1], power != 0
         self._verify()
-        gap = 10 ** (gap_db / 10)
-        if moves(channel):
-            rate = nats(channel, Transmission(self.signals, decoders), gap)
-        else:
-            rate = torch.log1p(self.sinr / gap)
-        self.rate = rate / math.log(2) / self.rank
         if min_rate is not None:
             self.min_rate = min_rate
             self.verified &= (self.rate >= min_rate * (1 - check.SHORTFALL)).all(-1)
         self._set_bound(upper_bound)
 
     def _set_bound(self, bound: Tensor | None) -> None:
-        """Without one, it is the weight of all who could be served alone."""
-        self.upper_bound: Any = None
-        if self.target_db is None:
-            return
-        if bound is None:
-            weights = 1.0 if self.weights is None else self.weights.clamp(min=0)
-            bound = ((self.channel.present & ~self.unreachable).double() * weights).sum(-1)
-        if self.weights is None:
-            self.upper_bound = (bound + 1e-6).long()
-        else:
-            for exact in (bound.round(), self.weight):  # which rounding may have just missed
-                bound = torch.where((bound - exact).abs() <= _ROUNDING * bound, exact, bound)
-            self.upper_bound = bound
+        """With a target and no bound, it is the weight of all who could be served alone."""
+        if self.target_db is not None:
+            if bound is None:
+                weights = 1.0 if self.weights is None else self.weights.clamp(min=0)
+                bound = ((self.channel.present & ~self.unreachable).double() * weights).sum(-1)
+            bound = (bound + 1e-6).long() if self.weights is None else bound
+        self.upper_bound: Any = bound
+        if bound is not None:
+            self._judge()
 
-    @property
-    def optimal(self) -> Tensor:
-        """Whether it is verified, and its weight meets the bound."""
-        if self.upper_bound is None:
-            return torch.zeros_like(self.verified)
-        return self.verified & (self.weight >= self.upper_bound)
+    @cached_property
+    def rate(self) -> Tensor:
+        """In bit/s/Hz, `(..., K)`. It is found on first use, as an expected rate is slow."""
+        gap = 10 ** (self.gap_db / 10)
+        if moves(self.channel):
+            rate = nats(self.channel, Transmission(self.signals, self.decoders), gap)
+        else:
+            rate = torch.log1p(self.sinr / gap)
+        return rate / math.log(2) / self.rank
 
     def _verify(self) -> None:
         V, U, power = map(float64_array, (self.precoders, self.decoders, self.power))
@@ -165,7 +158,7 @@ class Allocation(Scheme):
         per_user = ["power", "sinr", "rate"]
         stored = ["power", "gains", "snr_db", "weights", "method", "target_db", "gap_db"]
         stored += ["admitted", "sinr", "rate", "verified", "upper_bound"]
-        if self.target_db is not None:
+        if self.upper_bound is not None:
             summary += ["upper_bound", "optimal"]
         if self.outage is not None:
             summary.append("outage")
@@ -245,21 +238,6 @@ class Allocation(Scheme):
             self._verify()
         if "upper_bound" not in state:
             self._set_bound(None)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file. If that fails, an older file stays whole.
-
-        Args:
-            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
-                `.json` and `.mat` are for other programs.
-
-        Example:
-            >>> import tempfile, torch
-            >>> import torch_tim as tim
-            >>> result = tim.maximize_rate(tim.Channel(torch.ones(2, 2), snr_db=20))
-            >>> result.save(f"{tempfile.mkdtemp()}/powers.csv")
-        """
-        save(self, path)
 
     def __repr__(self) -> str:
         return describe(self, "rank", "count", "sum_rate", "verified")

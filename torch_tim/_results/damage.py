@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Archive
 from .._base.tensors import float64_array
 from .._networks.base_channel import moves
-from .allocation import Allocation
+from .allocation import MAX_MIN, Allocation
 from .scheme import Scheme
 from .storage import stored_values
 
@@ -20,7 +20,8 @@ _OF_VERSION_2 = {"boost", "power_db", "noise_db"}
 def _expected(archive: Archive, marker: str, result: Scheme) -> set[str]:
     """The arrays that its writer must have written, going by those that are there."""
     names = {name for name, value in stored_values(result).items() if value is not None}
-    if "upper_bound" in archive.names and archive.header("upper_bound")[1].kind == "f":
+    is_weighted = "upper_bound" in archive.names and archive.header("upper_bound")[1].kind == "f"
+    if is_weighted and getattr(result, "method", None) != MAX_MIN:
         names |= {"weights"} & stored_values(result).keys()
     if isinstance(result, Allocation):
         names.discard("upper_bound")  # version 0.2 had none

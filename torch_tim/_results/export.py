@@ -58,7 +58,7 @@ def write_json(result: Scheme, stream: BinaryIO) -> None:
     stream.write(json.dumps(records if network_of(result).batch_shape else records[0]).encode())
 
 
-def write_csv(result: Scheme, stream: BinaryIO) -> None:
+def write_csv(result: Any, stream: BinaryIO) -> None:
     columns = range(1, result.precoders.shape[-1] + 1)
     header = ["network", "label", "admitted", *result._written.per_user]
     header += [f"{side}_{column}" for side in ("precoder", "decoder") for column in columns]

@@ -1,7 +1,5 @@
 """A timetable of slots that serves everyone on a channel."""
 
-import os
-
 import numpy as np
 from torch import Tensor
 
@@ -12,8 +10,9 @@ from .._networks.base_channel import conflict_graph, restricted
 from .._networks.channel import Channel
 from . import channel_check as check
 from .frame_export import WRITERS
-from .saving import save
-from .scheme import Fields, Scheme, describe
+from .saving import Saved
+from .scheme import Fields, describe
+from .verdict import Sense
 
 MARKER = "torch_tim_frame"
 
@@ -37,7 +36,7 @@ def _check_slots(
 
 
 @public
-class Frame(Scheme):
+class Frame(Saved):
     """What `shortest_frame` returns: a timetable that gives each user its slots.
 
     It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
@@ -47,6 +46,7 @@ class Frame(Scheme):
         power: `(..., slots, K)`, each user's share of full power in each slot, and 0 where it is
             silent. A batch is padded with silent slots.
         length: the number of slots in which somebody sends.
+        objective: the same.
         lower_bound: proved. No timetable that meets the demands is shorter.
         admitted: `(..., K)`, who has a slot.
         count: how many users have one.
@@ -54,6 +54,7 @@ class Frame(Scheme):
         reliability: `(..., K)`, each user's chance of meeting its target in its worst slot.
         verified: each user that is not unreachable has its demand of slots, and meets its target in
             each, with a chance of `1 - outage` where gains move. No pair in conflict shares a slot.
+            The length is not below the bound.
         optimal: it is verified, and `length` meets the bound.
         channel: a copy of the `Channel`.
         labels: the users' names.
@@ -69,7 +70,7 @@ class Frame(Scheme):
         [1, 1, 1]
     """
 
-    _network_name = "channel"
+    _network_name, _sense, _writers = "channel", Sense.MINIMIZE, WRITERS
 
     def __init__(
         self,
@@ -92,11 +93,12 @@ class Frame(Scheme):
         self.verified, self.reliability, self.unreachable = (
             from_array(x, power.device) for x in (sound.all(-1), chance, unreachable)
         )
+        self._judge()
 
     @property
-    def optimal(self) -> Tensor:
-        """Whether it is verified, and its length meets the bound."""
-        return self.verified & (self.length <= self.lower_bound)
+    def objective(self) -> Tensor:
+        """The number of slots in which somebody sends."""
+        return self.length
 
     @property
     def _written(self) -> Fields:
@@ -112,21 +114,6 @@ class Frame(Scheme):
 
     def _link_graph(self) -> Topology:
         return conflict_graph(self.channel)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file. If that fails, an older file stays whole.
-
-        Args:
-            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
-                `.json` and `.mat` are for other programs.
-
-        Example:
-            >>> import tempfile, torch
-            >>> import torch_tim as tim
-            >>> frame = tim.shortest_frame(tim.Channel(torch.ones(2, 2), snr_db=20), target_db=10)
-            >>> frame.save(f"{tempfile.mkdtemp()}/timetable.csv")
-        """
-        save(self, path, WRITERS)
 
     def __repr__(self) -> str:
         return describe(self, "length", "lower_bound", "verified")

@@ -10,28 +10,33 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
+from .._networks.base_channel import full_power
+from .._networks.channel import Channel
 from .._networks.channel_checks import check_range
-from .scheme import Scheme, check_scheme, network_of
+from .reliability import in_order_of
+from .scheme import network_of
+from .vector_scheme import VectorScheme, check_has_vectors
 
 
-def _channel_uses(result: Scheme) -> Tensor:
+def _channel_uses(result: VectorScheme) -> Tensor:
     return torch.as_tensor(result.rank, device=result.precoders.device).clamp(min=1).unsqueeze(-1)
 
 
 @public
-def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
+def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     """Find each user's SINR after its decoder, on real gains.
 
     All gains count, also those too weak to be links of the topology. An admitted transmitter has
     the average power P, so `rank * P` for each symbol. An `Allocation` sends its own share of that,
-    and without `boost` its share of P. For a channel with `power_db` or `noise_db`, use
-    `Channel.sinr`.
+    and without `boost` its share of P. Bare gains leave out a channel's `power_db` and `noise_db`,
+    so where it has those, pass the `Channel` itself.
 
     Args:
         result: an `Admission`, a `MinRank` or an `Allocation`.
-        gains: `(..., K, K)` linear power gains, receiver by transmitter.
-        snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
-            one for each network.
+        gains: `(..., K, K)` linear power gains, receiver by transmitter; or a `Channel`, whose mean
+            gains count, and whose users are matched by label.
+        snr_db: with bare gains, a transmitter's full power P over the noise before path loss, in
+            dB; one number, or one for each network.
 
     Returns:
         Linear ratios, `(..., K)`, with 0 for a user that is not admitted.
@@ -43,9 +48,14 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
         >>> tim.sinr(result, torch.ones(2, 2), snr_db=10).tolist()
         [20.0, 20.0]
     """
-    check_scheme(result)
+    check_has_vectors(result)
     energies = result._energies()
     users, device = network_of(result).users, result.precoders.device
+    if isinstance(gains, Channel) != (snr_db is None):
+        raise TypeError("pass either gains and snr_db, or a Channel, which has its own snr_db")
+    if isinstance(gains, Channel):
+        channel = in_order_of(network_of(result), gains)
+        gains, snr_db = channel.gains * full_power(channel), 0.0
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
         for name, values in (("gains", gains), ("snr_db", snr_db))
@@ -67,16 +77,17 @@ def sinr(result: Scheme, gains: Any, snr_db: Any) -> Tensor:
 
 
 @public
-def rates(result: Scheme, gains: Any, snr_db: Any, *, gap_db: float = 0.0) -> Tensor:
+def rates(result: VectorScheme, gains: Any, snr_db: Any = None, *, gap_db: float = 0.0) -> Tensor:
     """Find each user's rate on real gains, which is `log2(1 + sinr / gap) / rank`.
 
     All gains count, also those too weak to be links. The rates are differentiable in the gains.
 
     Args:
         result: an `Admission`, a `MinRank` or an `Allocation`.
-        gains: `(..., K, K)` linear power gains, receiver by transmitter.
-        snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
-            one for each network.
+        gains: `(..., K, K)` linear power gains, receiver by transmitter; or a `Channel`, whose mean
+            gains count, and whose users are matched by label.
+        snr_db: with bare gains, a transmitter's full power P over the noise before path loss, in
+            dB; one number, or one for each network.
         gap_db: how far the modulation and code fall short of capacity, in dB. The result's own gap
             counts only if you pass it here.
 

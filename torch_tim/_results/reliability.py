@@ -36,8 +36,11 @@ def _by_position(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     return np.arange(len(ours))
 
 
-def _in_order_of(own: Network, channel: Channel) -> Channel:
+def in_order_of(own: Network, channel: Channel) -> Channel:
     """The channel with its users in the places that they have in the result."""
+    if channel.users != own.users:
+        raise ValueError(f"the result has {own.users} users, and the channel {channel.users}")
+    arguments.common_batch(result=own.batch_shape, channel=channel.batch_shape)
     places = places_by_label(channel, own)
     if places is None or (places == np.arange(own.users)).all():
         return channel
@@ -85,10 +88,8 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
         >>> tim.reliability(result, fading).round(decimals=2).tolist()
         [0.37, 0.37]
     """
-    check_scheme(result, needs_vectors=False)
+    check_scheme(result)
     channel, own = as_channel(channel), network_of(result)
-    if channel.users != own.users:
-        raise ValueError(f"the result has {own.users} users, and the channel {channel.users}")
     target_db = getattr(result, "target_db", None) if target_db is None else target_db
     if target_db is None:
         raise ValueError("this result has no target of its own, so pass target_db")
@@ -103,5 +104,5 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     within_limit("entries in a dense matrix", 8 * int(np.prod(batch)) * own.users**2)
 
     targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))
-    chance = result._chances(_in_order_of(own, channel), targets)
+    chance = result._chances(in_order_of(own, channel), targets)
     return torch.as_tensor(chance, device=exact_device(own.device))

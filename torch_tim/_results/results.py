@@ -1,6 +1,5 @@
 """What `admit` and `min_rank` return. Every verdict in them is worked out from the vectors."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,22 @@ from .._base.extras import require
 from .._base.naming import public
 from .._base.tensors import from_array
 from .._networks import Topology
-from .saving import save
-from .scheme import Fields, Scheme, describe
+from .scheme import Fields, describe
+from .vector_scheme import VectorScheme
+from .verdict import Sense
 from .verification import verify
 
 _TESTS = ("optimal", "verified", "worst_gain", "leakage")
 _STORED = ("min_gain", "rank", "admitted", "gain", "verified", "optimal")
 
 
-class Result(Scheme):
+class Result(VectorScheme):
     """A scheme that cancels the interference of a topology."""
 
     _network_name = "topology"
     min_gain: float
     gain: Tensor
     leakage: Tensor
-    optimal: Tensor
 
     def __init__(
         self, topology: Topology, precoders: Tensor, decoders: Tensor, min_gain: float
@@ -45,20 +44,6 @@ class Result(Scheme):
     def _link_graph(self) -> Topology:
         return self.topology
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file. If that fails, an older file stays whole.
-
-        Args:
-            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
-                `.json` and `.mat` are for other programs.
-
-        Example:
-            >>> import tempfile, torch
-            >>> import torch_tim as tim
-            >>> tim.admit(torch.ones(3, 3), rank=2).save(f"{tempfile.mkdtemp()}/scheme.csv")
-        """
-        save(self, path)
-
 
 @public
 class Admission(Result):
@@ -74,6 +59,7 @@ class Admission(Result):
         decoders: `(..., K, rank)`, how each receiver combines the channel uses; rows likewise.
         count: the number of users that are served.
         weight: their total weight.
+        objective: the same.
         dof: their total degrees of freedom, which is `count / rank`.
         gain: `(..., K)`, the size of each user's decoder times its precoder. At 1, no SNR is lost
             to alignment.
@@ -114,22 +100,18 @@ class Admission(Result):
     ) -> None:
         super().__init__(topology, precoders, decoders, min_gain)
         self.rank, self.weights, self.method = precoders.shape[-1], weights, method
-        # In NumPy, whose operations on a few numbers take a third of the time.
-        admitted, verified = self.admitted.numpy(force=True), self.verified.numpy(force=True)
-        bound, device = upper_bound.numpy(force=True), self.admitted.device
         if weights is None:
-            weight = admitted.sum(-1, np.int64)
-            self.weight = from_array(weight, device)
+            count = self.admitted.numpy(force=True).sum(-1, np.int64)  # quicker, for a few numbers
+            self.weight = from_array(count, self.admitted.device)
         else:
             self.weight = torch.where(self.admitted, weights, 0).sum(-1)
-            # The two sums add the same numbers in different orders.
-            rounding = 4 * np.finfo(float).eps * topology.users * upper_bound
-            meets = (upper_bound - self.weight).abs() <= rounding
-            upper_bound = torch.where(meets, self.weight, upper_bound)
-            weight, bound = self.weight.numpy(force=True), upper_bound.numpy(force=True)
         self.upper_bound = upper_bound
-        self.verified = from_array(verified & (weight <= bound), device)
-        self.optimal = from_array(verified & (weight == bound), device)
+        self._judge()
+
+    @property
+    def objective(self) -> Tensor:
+        """The total weight of the admitted users."""
+        return self.weight
 
     @property
     def dof(self) -> Tensor:
@@ -210,6 +192,7 @@ class MinRank(Result):
 
     Attributes:
         rank: the channel uses that each network takes.
+        objective: the same.
         lower_bound: proved. No scalar linear scheme, over any field, takes fewer.
         verified: the vectors pass `verify`, serve everyone, and fit in `rank` columns.
         optimal: it is verified, and `rank` meets the bound.
@@ -234,6 +217,7 @@ class MinRank(Result):
         (3, 3)
     """
 
+    _sense = Sense.MINIMIZE
     _written = Fields(("rank", "lower_bound", *_TESTS), ("gain",), (*_STORED, "lower_bound"))
 
     def __init__(
@@ -250,8 +234,13 @@ class MinRank(Result):
         beyond = torch.arange(precoders.shape[-1], device=rank.device) >= rank.unsqueeze(-1)
         fits = ~(((precoders != 0) | (decoders != 0)).any(-2) & beyond).any(-1)
         everyone = (self.admitted == topology.present).all(-1)
-        self.verified = self.verified & everyone & fits & (rank >= lower_bound)
-        self.optimal = self.verified & (rank == lower_bound)
+        self.verified = self.verified & everyone & fits
+        self._judge()
+
+    @property
+    def objective(self) -> Tensor:
+        """The channel uses that each network takes."""
+        return self.rank
 
     def __repr__(self) -> str:
         return describe(self, "rank", "lower_bound", "verified", "optimal")

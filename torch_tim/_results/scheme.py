@@ -2,16 +2,17 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._base.tensors import float64_array
+from .._base.tensors import from_array
 from .._networks import Network, Topology, member_numbers, take
 from .._networks.channel import Channel
-from . import channel_check as check
+from .verdict import Sense, Verdict, verdict
 
 
 class Fields(NamedTuple):
@@ -29,9 +30,7 @@ class Scheme:
     """What a network's users send. It indexes like a batch, moves with `to`, and pickles."""
 
     _network_name: ClassVar[str]  # of the attribute that holds the network
-    precoders: Tensor
-    decoders: Tensor
-    rank: Any
+    _sense: ClassVar[Sense] = Sense.MAXIMIZE
     admitted: Tensor
     verified: Tensor
 
@@ -46,18 +45,37 @@ class Scheme:
         return self.admitted.sum(-1)
 
     @property
+    def objective(self) -> Tensor:
+        """What the call that made it optimizes."""
+        raise NotImplementedError
+
+    @cached_property
+    def optimal(self) -> Tensor:
+        """Whether it is verified, and its objective meets its bound."""
+        if getattr(self, self._sense.value) is None:
+            return torch.zeros_like(self.verified)
+        return from_array(self._verdict().optimal, self.admitted.device)
+
+    @property
     def _written(self) -> Fields:
         raise NotImplementedError
 
-    def _energies(self) -> Tensor:
-        """`(..., K)`: of each user's symbol, in units of P."""
-        rank = torch.as_tensor(self.rank, device=self.admitted.device)
-        return self.admitted * rank.unsqueeze(-1).double()
-
     def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
-        """Of meeting these targets on a channel of the same users."""
-        V, U, energy = map(float64_array, (self.precoders, self.decoders, self._energies()))
-        return check.chance(channel, check.passed(channel, V, U, energy), targets)
+        """Each user's chance of meeting its target on a channel of the same users."""
+        raise NotImplementedError
+
+    def _verdict(self) -> Verdict:
+        # In NumPy, whose operations on a few numbers take a third of the time.
+        fields = self.verified, self.objective, getattr(self, self._sense.value)
+        is_sound, objective, bound = (field.numpy(force=True) for field in fields)
+        return verdict(is_sound, objective, bound, self._sense, self.admitted.shape[-1])
+
+    def _judge(self) -> None:
+        """Hold a scheme that is `verified` so far against its bound. Constructors end with it."""
+        for name, values in zip(
+            (self._sense.value, "verified", "optimal"), self._verdict(), strict=True
+        ):
+            setattr(self, name, from_array(values, self.admitted.device))
 
     def _link_graph(self) -> Topology:
         """The users, with the links that are stored with them."""
@@ -112,8 +130,6 @@ def describe(result: Scheme, *names: str) -> str:
     return f"{type(result).__name__}({network_of(result)}, {fields})"
 
 
-def check_scheme(result: Any, needs_vectors: bool = True) -> None:
-    if not isinstance(result, Scheme) or (needs_vectors and not result._written.vectors):
-        raise TypeError(
-            f"expected an Admission, a MinRank or an Allocation, got {type(result).__name__}"
-        )
+def check_scheme(result: Any) -> None:
+    if not isinstance(result, Scheme):
+        raise TypeError(f"expected a result, such as an Allocation, got {type(result).__name__}")

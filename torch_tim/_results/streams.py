@@ -1,6 +1,5 @@
 """What `admit_streams` and `symmetric_dof` return. Every verdict is worked out from the scheme."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,10 @@ from torch import Tensor
 
 from .._base.naming import public
 from .._networks import Topology
-from .saving import save
-from .scheme import Fields, Scheme, describe
+from .scheme import Fields, describe
 from .stream_check import check_streams
 from .stream_export import WRITERS
+from .vector_scheme import VectorScheme
 
 MARKER = "torch_tim_streams"
 VECTORS = ("precoders", "decoders", "senders", "nulled")
@@ -27,7 +26,6 @@ _STORED = (
     "admitted",
     "verified",
 )
-_ROUNDING = 1e-11  # a weight within this share of its bound meets it
 
 
 class Setting(NamedTuple):
@@ -46,9 +44,8 @@ class Streams(NamedTuple):
     nulled: Tensor
 
 
-class StreamResult(Scheme):
-    _network_name = "topology"
-    optimal: Tensor
+class StreamResult(VectorScheme):
+    _network_name, _writers = "topology", WRITERS
     streams: Tensor
     upper_bound: Tensor
 
@@ -89,21 +86,6 @@ class StreamResult(Scheme):
     def _energies(self) -> Tensor:
         raise TypeError("gains hold one antenna and one stream a user, and this result has more")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file. If that fails, an older file stays whole.
-
-        Args:
-            path: its suffix chooses the format. `.npz` opens again with `load_result`, and `.csv`,
-                `.json` and `.mat` are for other programs.
-
-        Example:
-            >>> import tempfile, torch
-            >>> import torch_tim as tim
-            >>> result = tim.admit_streams(torch.ones(2, 2), rank=4, streams=2)
-            >>> result.save(f"{tempfile.mkdtemp()}/streams.csv")
-        """
-        save(self, path, WRITERS)
-
 
 @public
 class StreamAdmission(StreamResult):
@@ -116,6 +98,7 @@ class StreamAdmission(StreamResult):
         admitted: `(..., K)`, true for the users that are served.
         count: the number of users that are served.
         weight: their total weight.
+        objective: the same.
         upper_bound: proved. No scheme of the model, over any field, admits more weight.
         verified: the scheme keeps to the model, and cancels all interference.
         optimal: it is verified, and the weight meets the bound.
@@ -165,11 +148,13 @@ class StreamAdmission(StreamResult):
         self.rank, self.streams, self.weights = sent.precoders.shape[-1], streams, weights
         if weights is not None:
             self.weight = torch.where(self.admitted, weights, 0).sum(-1)
-            meets = (upper_bound - self.weight).abs() <= _ROUNDING * upper_bound
-            upper_bound = torch.where(meets, self.weight, upper_bound)
         self.upper_bound = upper_bound
-        self.verified = self.verified & (self.weight <= upper_bound)
-        self.optimal = self.verified & (self.weight == upper_bound)
+        self._judge()
+
+    @property
+    def objective(self) -> Tensor:
+        """The total weight of the admitted users."""
+        return self.weight
 
     def __repr__(self) -> str:
         return describe(self, "rank", "count", "upper_bound", "verified", "optimal")
@@ -186,6 +171,7 @@ class SymmetricDof(StreamResult):
         streams: how many each user gets.
         rank: the channel uses that this takes.
         dof: `streams / rank`, the degrees of freedom of each user.
+        objective: the same.
         upper_bound: proved. No scheme of the model has a higher `dof`, with any number of streams.
         verified: the scheme keeps to the model, serves everyone, and cancels all interference.
         optimal: it is verified, and `dof` meets the bound.
@@ -227,8 +213,13 @@ class SymmetricDof(StreamResult):
         beyond = torch.arange(sent.precoders.shape[-1], device=rank.device) >= rank.unsqueeze(-1)
         is_used = ((sent.precoders != 0) | (sent.decoders != 0)).flatten(-3, -2).any(-2)
         everyone = (self.admitted == self.topology.present).all(-1)
-        self.verified &= everyone & ~(is_used & beyond).any(-1) & (self.dof <= upper_bound)
-        self.optimal = self.verified & (self.dof == upper_bound)
+        self.verified &= everyone & ~(is_used & beyond).any(-1)
+        self._judge()
+
+    @property
+    def objective(self) -> Tensor:
+        """The degrees of freedom of each user."""
+        return self.dof
 
     def __repr__(self) -> str:
         return describe(self, "streams", "rank", "upper_bound", "verified", "optimal")

@@ -1,5 +1,7 @@
 """Powers for the largest least SINR in one channel use."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._base.budget import Budget
@@ -11,8 +13,8 @@ _PRECISION = 1 + 1e-11
 _MOST_ROUNDS = 80
 
 
-def _balanced(snr: np.ndarray, budget: Budget) -> np.ndarray:
-    """By bisection on a common target.
+def _balanced(snr: np.ndarray, budget: Budget) -> tuple[np.ndarray, float]:
+    """The powers, by bisection on a common target, and a bound on the least SINR at any.
 
     At any powers of which the largest is full, the answer lies between the least SINR and the
     largest. That mostly narrows the interval far more than by half.
@@ -36,18 +38,20 @@ def _balanced(snr: np.ndarray, budget: Budget) -> np.ndarray:
             power /= power.max()
             low, high = max(low, sinr(power).min()), min(high, sinr(power).max())
             best = max(best, power, key=lambda x: sinr(x).min())
-    return best
+    return best, high
 
 
 def min_sinr_powers(request: ChannelRequest, budget: Budget) -> ChannelSolution:
     """Users whose own signal is not heard stay silent."""
-    power = np.zeros(request.weights.shape)
+    power, bounds = np.zeros(request.weights.shape), np.zeros(request.networks)
 
     def solve(index: int, share: Budget) -> None:
         on = np.flatnonzero((request.weights[index] > 0) & (request.snr[index].diagonal() > 0))
         if len(on):
             with np.errstate(all="ignore"):
-                power[index, on] = _balanced(request.snr[index][np.ix_(on, on)], share)
+                power[index, on], bounds[index] = _balanced(
+                    request.snr[index][np.ix_(on, on)], share
+                )
 
     budget.in_jobs(solve, np.ones(len(power)), np.arange(len(power)))
-    return ChannelSolution.in_one_use(power)
+    return replace(ChannelSolution.in_one_use(power), upper_bound=bounds)

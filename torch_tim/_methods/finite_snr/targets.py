@@ -7,7 +7,7 @@ import numpy as np
 from ..._base.budget import Budget
 from ..._requests.channel_request import ChannelRequest
 from ..._requests.solutions import ChannelSolution
-from .admission_bounds import bound_by_cliques, bound_by_prices, meets
+from .admission_bounds import ROUNDING, bound_by_cliques, bound_by_prices, meets
 from .free_precoders import can_be_free, free_precoders
 from .network import EXACT_USERS, Network
 from .outage import MovingNetwork, assign_reliable_slots, network_at, powers_with_margin
@@ -114,6 +114,11 @@ def _with_bound(network: Network, state: np.ndarray, budget: Budget) -> float:
     return bound
 
 
+def _without_rounding(bound: float, weight: float) -> float:
+    """The weight, or a whole number, if the search's arithmetic has only just missed that."""
+    return next((x for x in (weight, round(bound)) if abs(bound - x) <= ROUNDING * bound), bound)
+
+
 def _each_network(
     request: ChannelRequest, targets: np.ndarray, budget: Budget, free: bool
 ) -> ChannelSolution:
@@ -122,13 +127,10 @@ def _each_network(
     seed, bounds = request.stream(0).integers(2**63, size=1, dtype=np.uint64), np.zeros(networks)
 
     def admit(network: Network, state: np.ndarray, share: Budget) -> float:
-        if not free or request.rank == 1:  # one channel use leaves a precoder no freedom
+        # No margin is known to be enough for samples, so they keep to slots.
+        if not (free and can_be_free(network) and request.channel.samples is None):
             return _with_bound(network, state, share)
-        # No margin is known to be enough for samples.
-        if can_be_free(network) and request.channel.samples is None:
-            _with_free_precoders(network, state, share)
-        else:
-            _keep_slots(network, _assign(network, 1.0, state, share), share)
+        _with_free_precoders(network, state, share)
         return bound_by_cliques(network.conflicts, network.weights, request.rank)
 
     def solve(index: int, share: Budget) -> None:
@@ -137,7 +139,8 @@ def _each_network(
             return
         with np.errstate(all="ignore"):
             bound = admit(network, seed.copy(), share)
-        bounds[index] = bound * request.weights[index, network.users].max()
+        weights = request.weights[index, network.users]
+        bounds[index] = _without_rounding(bound * weights.max(), weights[network.power > 0].sum())
         vectors[:, index, network.users] = network.vectors
         power[index, network.users] = network.power
 
@@ -155,5 +158,5 @@ def slots_only(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> 
 def slots_then_precoders(
     request: ChannelRequest, targets: np.ndarray, budget: Budget
 ) -> ChannelSolution:
-    """Slots stay unless free precoders serve strictly more weight. The bound covers both."""
+    """Slots stay unless free precoders serve more weight. The bound covers what was tried."""
     return _each_network(request, targets, budget, free=True)

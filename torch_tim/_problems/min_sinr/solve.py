@@ -1,22 +1,28 @@
 """`maximize_min_sinr`: check the channel, balance the powers, and hand them to verification."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..._base.budget import Budget
 from ..._base.naming import public
+from ..._base.tensors import float64_array
 from ..._methods.finite_snr.min_sinr import min_sinr_powers
 from ..._requests.channel_request import ChannelRequest
 from ..._results.allocation import MAX_MIN, Allocation
 from ..allocating import allocation, frozen_channel
+
+_PRECISION = 1e-9
 
 
 @public
 def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
     """Choose the powers that make the least SINR largest, with everyone in one channel use.
 
-    This is SINR balancing (Zander, 1992) under a power limit, and the answer is exact. Where gains
-    move, their means count. A user whose own gain is 0 is `unreachable`, stays silent and does not
-    count.
+    This is SINR balancing (Zander, 1992) under a power limit, and the answer is exact to a share
+    of 1e-9, which `optimal` confirms. Where gains move, their means count. A user whose own gain
+    is 0 is `unreachable`, stays silent and does not count.
 
     Args:
         channel: a `Channel` without conflicts, or a batch of them.
@@ -39,7 +45,13 @@ def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
         )
     with Budget.open(1.0, None, request.networks, "balancing" if progress else None) as budget:
         solution = min_sinr_powers(request, budget)
-    return allocation(request, solution, MAX_MIN)
+    # The bisection ends just short of its bound, which the verified SINR then stands for.
+    least = float64_array(
+        allocation(request, replace(solution, upper_bound=None), MAX_MIN).objective
+    )
+    bound, least = np.asarray(solution.upper_bound), least.reshape(-1)
+    bound = np.where(abs(bound - least) <= _PRECISION * least, least, bound)
+    return allocation(request, replace(solution, upper_bound=bound), MAX_MIN)
 
 
 def with_any_seed(channel: Any, *, seed: int, progress: bool) -> Allocation:

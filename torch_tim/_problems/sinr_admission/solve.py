@@ -46,8 +46,8 @@ def admit_at_sinr(
         rank: the number of channel uses, such as time slots or subcarriers, that the users share.
         target_db: the SINR that a user needs, in dB; one number or `(..., K)`.
         method: "slots" gives each user one channel use. "auto" starts there and then frees the
-            precoders, unless users are in conflict or the gains are samples. The result's
-            `upper_bound` is for the method asked for, so above rank 1 only "slots" has a tight one.
+            precoders, unless users are in conflict, the gains are samples or the rank is above 32.
+            Where a search keeps to slots, its `upper_bound` covers only slots, and is tight.
         weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
             positive are left out.
         outage: the chance of missing the target that each user may have, between 0 and 1. A channel

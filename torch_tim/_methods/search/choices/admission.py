@@ -134,4 +134,5 @@ def admit_with_choices(task: Task, is_weighted: bool, budget: Budget) -> tuple[S
         if task.weight(best) >= bound * (1 - ROUNDING) and _has_full_gains(best):
             break
     assert best is not None
-    return best, bound
+    weight = task.weight(best)  # the bound has room for the rounding of each stream's share
+    return best, weight if abs(bound - weight) <= 2 * ROUNDING * bound else bound

@@ -1,0 +1,34 @@
+"""What the results have that give their users precoders and decoders. A frame has none."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._base.tensors import float64_array
+from .._networks.channel import Channel
+from . import channel_check as check
+from .saving import Saved
+
+
+class VectorScheme(Saved):
+    precoders: Tensor
+    decoders: Tensor
+    rank: Any
+
+    def _energies(self) -> Tensor:
+        """`(..., K)`: of each user's symbol, in units of P."""
+        rank = torch.as_tensor(self.rank, device=self.admitted.device)
+        return self.admitted * rank.unsqueeze(-1).double()
+
+    def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
+        V, U, energy = map(float64_array, (self.precoders, self.decoders, self._energies()))
+        return check.chance(channel, check.passed(channel, V, U, energy), targets)
+
+
+def check_has_vectors(result: Any) -> None:
+    if not isinstance(result, VectorScheme):
+        raise TypeError(
+            f"expected an Admission, a MinRank or an Allocation, got {type(result).__name__}"
+        )
