@@ -3,12 +3,14 @@
 import math
 import pickle
 import warnings
+from functools import partial
 
 import geoopt
 import pytest
 import torch
 from torch.autograd import forward_ad
 from torch.testing import assert_close
+from torch.utils.checkpoint import checkpoint
 
 import torch_tim as tim
 
@@ -274,3 +276,47 @@ def test_it_reports_steps_and_the_gradients_norm(fused, max_steps):
     assert_close(solution.gradient_norm, norms.detach(), rtol=1e-4, atol=1e-12)
     copy = pickle.loads(pickle.dumps(solution))
     assert len(copy) == 4 and torch.equal(copy.steps, solution.steps)
+
+
+@pytest.mark.parametrize("smooth", [0, 2])
+def test_a_minimum_on_a_true_kink_warns(smooth):
+    target = torch.tensor([1.0, 0, 3], dtype=torch.float64, requires_grad=True)
+
+    def loss(x):
+        return (x - target)[:smooth].square().sum() + (x - target)[smooth:].abs().sum()
+
+    point = tim.minimize(loss, target.detach().clone()).point
+    with pytest.warns(UserWarning, match="problems of minimize"):
+        point.sum().backward()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_an_exact_fit_at_zero_does_not_warn(dtype):
+    target = torch.zeros(3, dtype=dtype, requires_grad=True)
+    found = tim.minimize(lambda x: (x - target).abs().square().sum(), target.detach().clone())
+    found.point.sum().backward()
+    torch.testing.assert_close(target.grad, torch.ones_like(target))
+
+
+class Product(torch.autograd.Function):
+    @staticmethod
+    def forward(context, data, shared):
+        context.save_for_backward(data)
+        return data * shared
+
+    @staticmethod
+    def backward(context, incoming):
+        return None, (incoming * context.saved_tensors[0]).sum(0)
+
+
+@pytest.mark.parametrize(
+    "multiply", [Product.apply, partial(checkpoint, torch.mul, use_reentrant=False)]
+)
+def test_nan_that_cannot_be_contained_is_announced(multiply):
+    data, shared = torch.ones(4, 3), torch.ones(3, requires_grad=True)
+    data[1] = torch.nan
+    targets = multiply(data, shared)
+    found = tim.minimize(lambda x: (x - targets).square().sum(-1), torch.zeros(4, 3))
+    with pytest.warns(UserWarning, match="has put NaN into the gradients"):
+        found.point[found.converged].sum().backward()

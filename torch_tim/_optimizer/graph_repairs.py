@@ -1,14 +1,22 @@
 """Hooks that keep two faults of autograd out of the gradients that `minimize` passes on."""
 
+import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_map_only
+from torch.utils.checkpoint import CheckpointError
 
 Gradients = Sequence[Tensor | None]
+
+_NOT_CONTAINED = (
+    "a failed problem of minimize has put NaN into the gradients, behind a compiled, checkpointed "
+    "or custom operation, where it may reach shared parameters; leave that problem out"
+)
 
 
 def _resolved(outgoing: Gradients, incoming: Gradients) -> Gradients:
@@ -49,8 +57,13 @@ def _without_nan(outgoing: Gradients, incoming: Gradients) -> Gradients | None:
     if _is_finite(outgoing) or not _is_finite(incoming):
         return None
     node: Any = torch._C._current_autograd_node()
-    with _ZeroTimesAnything():
-        again = node(*incoming)
+    again = None
+    if not isinstance(node, torch.autograd.function.BackwardCFunction):
+        with suppress(CheckpointError), _ZeroTimesAnything():
+            again = node(*incoming)
+    if again is None:
+        warnings.warn(_NOT_CONTAINED, stacklevel=2)
+        return None
     pairs = zip(again if isinstance(again, tuple) else (again,), outgoing, strict=True)
     return tuple(None if old is None else _like(new, old) for new, old in pairs)
 
@@ -64,9 +77,9 @@ def _like(values: Tensor, like: Tensor) -> Tensor:
 def contain_failed_problems(nodes: Iterable[Any]) -> None:
     """A failed problem gets a gradient of zero, but zero times its NaN would reach shared tensors.
 
-    So a node that turns finite gradients into others is run again, with care.
+    So a node that turns finite gradients into others is run again, with care. One that cannot
+    run twice gives a warning.
     """
     for node in nodes:
-        is_custom = isinstance(node, torch.autograd.function.BackwardCFunction)
-        if not (hasattr(node, "variable") or is_custom):
+        if not hasattr(node, "variable"):
             node.register_hook(_without_nan)

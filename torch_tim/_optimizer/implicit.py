@@ -81,11 +81,13 @@ def differentiable(
     model, has_hessian = QuadraticModel(closure, value, preconditioner), parameter.grad is None
     unused = torch.zeros_like(model.point, dtype=torch.bool)
     with np.errstate(all="ignore"):
+        is_exact = model.gradient_norm == 0  # then only a nudge can part it from the minimum
         if has_hessian:
             model, unused = off_kinks(model, model_here)
         if has_hessian and not model.has_graph:
             has_hessian, model = _autograd_agrees_with_differences(model), model_here()
         reach = np.fmax(norm(model.point), norm(model.point - model.packing.packed([start])))
+        reach[is_exact] = np.inf
     nodes = list({*graph_of(value.grad_fn), *graph_of(model.gradients[0].grad_fn)})
     resolve_lazy_conjugates(nodes)
     found = _Found(point, loss, status, model, has_hessian, unused, reach, nodes)

@@ -43,12 +43,14 @@ def off_kinks(
     if before is None:
         return model, torch.zeros_like(model.point, dtype=torch.bool)
 
-    def nudged(times: int) -> tuple[Tensor, Tensor]:
+    def nudged(times: int) -> tuple[Tensor, Tensor, Tensor]:
+        """The point, and there the Hessian's product and the gradient."""
         model.move_to(point := model.retract(times * nudge))
-        product = _product(model_here(), vector)
-        return point, before if product is None else product
+        product = _product(there := model_here(), vector)
+        gradient = there.packing.packed([there.gradients[0].detach()])
+        return point, before if product is None else product, gradient
 
-    point, after = nudged(1)
+    point, after, gradient = nudged(1)
     usual = column(norm(after) / np.sqrt(model.dimension), after)
     change, noise = (after - before).abs(), 100 * model.rounding * (after.abs() + usual)
     jumps = ~(change <= noise / model.rounding ** (1 / 3)) | ((before == 0) & (after != 0))
@@ -56,4 +58,5 @@ def off_kinks(
         jumps &= ~(change <= _JUMP * (nudged(2)[1] - after).abs())
     is_on_kink = jumps.any(1, keepdim=True) & after.isfinite().all(1, keepdim=True)
     model.move_to(point.where(is_on_kink, model.point))
-    return model_here(), (before == 0) & (after == 0)
+    # A true kink, as that of abs(r), has no curvature either, but it has a slope beside it.
+    return model_here(), (before == 0) & (after == 0) & (gradient == 0)
