@@ -332,3 +332,42 @@ def test_a_k7_row_without_a_channel_counts_on_each_in_its_own_round(channel):
     assert (samples[:, 0, 1] > 0).tolist() == [False, False, True, True, False, False]
     with pytest.raises(ValueError, match=r"no single column 'round'.*samples=True"):
         channel("\n".join(lines), samples="round", **options)
+
+
+FLOWS = [("a", "b"), ("c", "d")]
+
+
+def written(tmp_path, *rows):
+    (tmp_path / "links.csv").write_text("\n".join(rows))
+    return tmp_path / "links.csv"
+
+
+@pytest.mark.parametrize(("mild", "wild"), [(7, 127), (-1, 127), (5, 103), (-5, 103)])
+def test_a_mild_stray_does_not_hide_a_wild_reading(mild, wild, tmp_path):
+    rows = ["src,dst,rssi", "a,b,-62", "c,d,-65", "a,d,-80", "c,b,-93"]
+    with pytest.raises(ValueError, match=f"{wild} stands apart"):
+        tim.load_channel(written(tmp_path, *rows, f"a,d,{wild}", f"c,b,{mild}"), 100, flows=FLOWS)
+
+
+def test_strong_own_links_are_no_wild_readings(tmp_path):
+    path = written(tmp_path, "src,dst,snr_db", "a,b,45", "c,d,50", "a,d,-26", "c,b,-30")
+    assert tim.load_channel(path, 0, flows=FLOWS).gains.max() == pytest.approx(1e5)
+
+
+@pytest.mark.parametrize("heading", ["signal", "strength", "level", "pwr", "prx"])
+def test_a_round_is_never_the_gain(heading, tmp_path):
+    path = written(tmp_path, f"src,dst,round,{heading}", "a,b,1,(62)", "b,a,2,(70)", "c,d,1,(64)")
+    with pytest.raises(ValueError):
+        tim.load_topology(path, threshold_db=-80, values="gain_db")
+
+
+@pytest.mark.parametrize("names", [("fd00::", "fd01::"), ("YWI=", "YWM="), ("1 1", "1 2")])
+def test_under_named_ends_any_text_is_a_name(names, tmp_path):
+    rows = ["{},{},-60".format(*names), "{1},{0},-61".format(*names)]
+    topology = tim.load_topology(written(tmp_path, "src,dst,rssi", *rows), threshold_db=-80)
+    assert topology.labels == list(names)
+
+
+def test_semicolons_that_end_a_row_are_no_part_of_a_name(tmp_path):
+    path = written(tmp_path, "rssi,src,dst;;", "-60,a,b;;", "-61,b,c;;", "-62,c,a;;")
+    assert tim.load_topology(path, threshold_db=-80).labels == [*"abc"]

@@ -11,6 +11,7 @@ from .parsed import EdgeList, Matrix, Notes, Parsed, Samples
 
 _GAP_DB = 20  # between a placeholder and the measured values
 _WILD_GAP_DB = 70  # the same, for any number at all
+_HIGHEST_SNR_DB = 80  # that a link is likely to have
 _LEAST_LOSS_DB = 20
 _LARGEST_DB = 200  # in size; beyond it a number is hardly in dB
 _HIGHEST_GAIN_DB = 150  # no gain, received power or SNR is above this
@@ -25,14 +26,29 @@ def _check_flags(values: np.ndarray, is_own: np.ndarray) -> None:
         raise ValueError(f"values such as {odd[0]:g} are not 0 or 1; {ASK_FOR_THRESHOLD}")
 
 
+def _is_beyond_a_gap(gains_db: np.ndarray) -> bool:
+    """Whether a few numbers lie far above the rest, whatever other strays lie between."""
+    distinct = np.unique(
+        gains_db[gains_db >= gains_db.max(where=gains_db < -_GAP_DB, initial=-1e9)]
+    )
+    is_gap = (np.diff(distinct) >= _WILD_GAP_DB) & (distinct[1:] >= _HIGHEST_SNR_DB)
+    return bool(is_gap.any() and np.median(gains_db) < -_GAP_DB)
+
+
 def _loud_placeholder(gains_db: np.ndarray, are_losses: bool) -> float | None:
     """Numbers far above the rest, as 0 or 127 in `-60, 0, -75`. No real loss is 0 dB."""
     if are_losses and (gains_db == 0).any():
         return 0.0
     loud, rest = gains_db[gains_db >= 0], gains_db.max(where=gains_db < 0, initial=-np.inf)
+    # Numbers that are too high for a gain, and not whole, are refused as impossible instead.
+    if not len(loud) or ((loud > _HIGHEST_GAIN_DB) & (loud % 1 != 0)).any():
+        return None
     is_apart = (loud == 0) | (loud == 1) | (loud >= (0 if are_losses else rest + _WILD_GAP_DB))
-    is_apart &= (loud <= _HIGHEST_GAIN_DB) | (loud % 1 == 0)  # others are refused as impossible
-    return loud.max() if len(loud) and is_apart.all() and -np.inf < rest < -_GAP_DB else None
+    if is_apart.all() and -np.inf < rest < -_GAP_DB:
+        are_many = len(np.unique(loud[loud > _GAP_DB])) >= max(2, len(gains_db) / 2)
+        are_snrs = are_many and rest > -2 * _GAP_DB and loud.max() < _HIGHEST_SNR_DB
+        return None if are_snrs and not are_losses else loud.max()
+    return loud.max() if loud.max() >= _HIGHEST_SNR_DB and _is_beyond_a_gap(gains_db) else None
 
 
 def _faint_placeholder(gains_db: np.ndarray, options: Options) -> float | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..options import ASK_FOR_COLUMNS, Options
+from ..options import ASK_FOR_COLUMNS
 from .cells import has_words, is_text
 from .delimited import Table
 
@@ -37,11 +37,11 @@ def check_no_blank_cells(table: Table) -> None:
             raise ValueError(f"{_SPACED}; fill each with a value such as nan, or save it as CSV")
 
 
-def check_names(text: str, options: Options) -> None:
+def check_names(text: str) -> None:
     """`text` has a name on each line. None is a row of numbers, or only introduces a value."""
     if " " in text and (numbers := _NUMBERS.search(text)):
         raise ValueError(f"{numbers[0][:40]!r} is a row of numbers, and no user: {_SPACED}")
-    if not options.columns and (end := re.search(r"(?m)[:=]$", text)):
+    if end := re.search(r"(?m)[:=]$", text):
         name = text[: end.end()].rpartition("\n")[2][:40]
         raise ValueError(f"{name!r} ends in a colon or =; if it is a user, {ASK_FOR_COLUMNS}")
 

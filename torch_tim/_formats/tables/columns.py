@@ -19,6 +19,7 @@ _INVERSE = re.compile(
     r"no|not|non|un.*|dis.*|block.*|los[st]?|fail.*|drop.*|err.*|per|ber|miss.*|down"
     r"|mutual|bidi.*|sym.*|both|rev.*|direct.*|type|kind|class|group|colou?r"
 )
+COUNTER = re.compile(r"sample|round|snapshot|trial|frame|scan|seq.*")
 _DESCRIPTION = re.compile(r"label|name|type|kind|colou?r|style")
 _ABOUT_A_GAIN = {"noise", "std", "stddev", "sd", "var", "variance", "count", "antenna", "txpower"}
 _LOSSES = {"loss", "pathloss", "attenuation", "pl"}
@@ -51,9 +52,10 @@ def is_text_column(name: str, cells: Collection[str]) -> bool:
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:
-    """As `0, 1, 2, ...` does."""
+    """As `0, 1, 2, ...` does, and whole numbers under a heading such as `round`."""
     is_count = len(values) > 2 and values[0] in (0, 1) and (values[1:] == values[:-1] + 1).all()
-    return bool(is_count) and not _is_value(name)
+    is_counter = all(map(COUNTER.fullmatch, words(name) or [""])) and (values % 1 == 0).all()
+    return bool(is_count or (is_counter and values.min(initial=0) >= 0)) and not _is_value(name)
 
 
 def _is_flag(values: np.ndarray) -> bool:

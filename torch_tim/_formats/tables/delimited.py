@@ -58,7 +58,7 @@ def _without_comments(text: str) -> str:
 
 def _without_semicolons(text: str) -> str:
     """Those that end a row, as in MATLAB."""
-    return re.sub(r"(?m);[ \t]*$", "", text) if ";" in text else text
+    return re.sub(r"(?m);[; \t]*$", "", text) if ";" in text else text
 
 
 def split(text: str, mark: str | None, first_line: int = 1) -> list[Row]:

@@ -13,7 +13,6 @@ from ..options import ASK_FOR_COLUMNS, ASK_FOR_DIRECTION, Options
 from ..parsed import EdgeList, Notes
 from .body import Body, Column
 from .cells import is_hexadecimal, looks_like_user, number, user_number
-from .closing import check_names
 from .columns import (
     Attributes,
     choose,
@@ -66,7 +65,6 @@ def _users_from_names(
 ) -> Users:
     """A few names among numbers, as in `1, 2, 3, 4, l`, are more likely slips than users."""
     text = "\n".join(name.replace("\n", " ") for name in names)
-    check_names(text, options)
     suspects = _NUMBER_LIKE.findall(text)
     numbers = {x for x in suspects if x.isdigit() or user_number(x) is not None}
     strays = len(names) - len(numbers)

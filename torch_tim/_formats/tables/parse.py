@@ -2,11 +2,12 @@
 
 from itertools import chain
 
+from ..._base.headings import named_ends
 from ..options import ASK_FOR_COLUMNS, Options
 from ..parsed import Notes, Parsed
 from ..source import Text
 from .cells import is_count
-from .closing import check_both_ends_vary, check_no_blank_cells
+from .closing import check_both_ends_vary, check_names, check_no_blank_cells
 from .delimited import Table, split_table, usual_width
 from .edge_header import header_by_order, header_in_comment, header_in_row, with_callers_columns
 from .edge_list import parse_edges
@@ -30,6 +31,8 @@ def parse_table(table: Table, options: Options) -> Parsed:
     if options.columns:
         header = with_callers_columns(header, table, options)
     edges = parse_edges(table, header, options, notes)
+    if edges.labels and not (named_ends(list(header.headings)) or options.columns):
+        check_names("\n".join(map(str, edges.labels)))
     if not (any(header.headings) or options.columns or options.layout) and edges.ends.size:
         check_both_ends_vary(edges.ends, edges.labels or range(edges.users))
     return edges

@@ -11,12 +11,12 @@ from ..._base.headings import words
 from ..options import Options
 from ..parsed import Notes, Samples, listed
 from .body import Body
+from .columns import COUNTER
 from .header import Header, place_of
 
 _KEY = re.compile(
     r"sample|round|snapshot|trial|run|drop|frame|epoch|scan|seq.*|time.*|date.*|t|channel|freq.*"
 )
-_COUNTER = re.compile(r"sample|round|snapshot|trial|frame|scan|seq.*")
 _MOST_KEYS = 4  # columns whose combinations are tried
 _LONGEST_BURST = 60  # seconds; a k7 trace's receivers log one burst a few seconds apart
 
@@ -113,7 +113,7 @@ def _check_key(body: Body, header: Header, key: int) -> None:
     numbers = np.unique([x for x in values if not isinstance(x, str)])
     if "" in values or not np.isfinite(numbers).all():
         raise ValueError(f"a row lacks its {name!r}, which says what sample it is in")
-    if not any(map(_COUNTER.fullmatch, words(name))) or len(numbers) < 2:
+    if not any(map(COUNTER.fullmatch, words(name))) or len(numbers) < 2:
         return
     span = round(np.ptp(numbers) / np.diff(numbers).min()) + 1
     if span > len(numbers):
