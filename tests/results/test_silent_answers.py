@@ -129,6 +129,50 @@ def test_every_matrix_in_a_dataframe_is_matched_by_label():
         tim.Topology(shuffled.rename(columns={"3": "4"}))
 
 
+def test_dataframes_are_matched_by_label_wherever_gains_go():
+    gains = pd.DataFrame([[1e-9, 1], [1, 1e-9]], [*"ab"], [*"ba"])
+    result = tim.admit_at_sinr(tim.Channel(gains, 20), 1, 3)
+    for table in (gains, gains.iloc[::-1]):
+        torch.testing.assert_close(tim.sinr(result, table, 20), result.sinr)
+    surveys = [
+        SURVEY,
+        SURVEY.loc[[*"cab"], [*"cab"]],
+        SURVEY.rename_axis(index="rx", columns="tx").T,
+    ]
+    channel = tim.Channel.from_nodes(surveys, [("a", "b")], 100)
+    assert (10 * channel.gains.log10()).ravel().tolist() == pytest.approx([-61] * 3)
+
+
+def test_dataframes_whose_labels_do_not_apply_go_by_place():
+    numbered = SURVEY.set_axis([10, 20, 30]).set_axis([10, 20, 30], axis=1)
+    for flow in ((0, 1), (10, 20)):
+        channel = tim.Channel.from_nodes(numbered, [flow], 100)
+        assert 10 * channel.gains.log10().item() == pytest.approx(-61)
+    assert tim.Topology(pd.DataFrame(np.ones((3, 3)), [*"aab"], [*"aab"])).mask.sum() == 6
+    gains = pd.DataFrame(np.eye(3), [1, 2, 3], [1, 2, 3])
+    result = tim.admit_at_sinr(tim.Channel(gains, 20), 1, 3)
+    assert tim.reliability(result, tim.Channel(np.eye(3), 20)).tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("weights", "weight"), [(2, 2), (pd.Series({"b": 5, "a": 1}), 5), (pd.Series([1, 5]), 5)]
+)
+def test_every_call_takes_the_same_weights(weights, weight):
+    network = tim.Topology(np.ones((2, 2)), labels=[*"ab"])
+    channel = tim.Channel(np.ones((2, 2)), 20, labels=[*"ab"])
+    for result in (
+        tim.admit(network, 1, weights=weights),
+        tim.admit_streams(network, 1, 1, weights=weights),
+        tim.admit_at_sinr(channel, 1, 10, weights=weights),
+    ):
+        assert result.weight == weight and (weight == 2 or result.admitted[1])
+
+
+def test_integers_that_numpy_would_round_are_refused():
+    with pytest.raises(ValueError, match="integers"):
+        tim.index_encode(tim.min_rank(np.ones((2, 2))), [[2**63 + 1], [-1]])
+
+
 def test_gains_in_bfloat16_are_taken(tmp_path):
     samples = (GAINS * (0.5 + torch.rand(60, 3, 3))).bfloat16()
     sampled = tim.Channel.from_samples(samples, 40, positions=torch.rand(3, 2).bfloat16())

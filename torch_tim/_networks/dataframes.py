@@ -4,7 +4,9 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from .._base.headings import named_ends
+import numpy as np
+
+from .._base.headings import RECEIVER, TRANSMITTER, named_ends, roles
 
 
 def _is_dataframe(table: Any) -> bool:
@@ -22,15 +24,21 @@ def _places(wanted: Sequence[Any], among: Sequence[Any]) -> list[int] | None:
 def by_label(name: str, matrix: Any, labels: Sequence[Any] | None) -> tuple[Any, Any]:
     """A DataFrame as an array whose rows and columns go together, and its users' labels.
 
-    Given `labels` that the table has set the order. Any others rename its rows.
+    If `labels` are those of the table, they set the order. Any others rename its rows. In a list of
+    tables, the first names the users.
     """
+    if isinstance(matrix, list | tuple) and matrix and all(map(_is_dataframe, matrix)):
+        labels = by_label(name, matrix[0], labels)[1]
+        return [np.asarray(by_label(name, table, labels)[0]) for table in matrix], labels
     if not _is_dataframe(matrix) or len(matrix.index) != len(matrix.columns):
         return matrix, labels
+    if [roles(str(axis.name)) for axis in matrix.axes] == [[TRANSMITTER], [RECEIVER]]:
+        matrix = matrix.T  # as `pivot(index="tx", columns="rx")` makes it
     rows, columns, values = matrix.index.tolist(), matrix.columns.tolist(), matrix.to_numpy()
     counted = list(range(len(rows)))
     if (order := _places(rows, columns)) is not None:
         values = values[:, order]
-    elif counted in (rows, columns):  # only one side has names
+    elif rows == columns or counted in (rows, columns):  # names repeat, or one side has none
         rows = columns if rows == counted else rows
     elif {*map(str, rows)} & {*map(str, columns)}:
         raise ValueError(f"the rows of {name} are {rows[:8]}, but its columns {columns[:8]}")
@@ -40,6 +48,15 @@ def by_label(name: str, matrix: Any, labels: Sequence[Any] | None) -> tuple[Any,
         return values, None if rows == counted or len({*rows}) < len(rows) else rows
     order = _places(list(labels), rows)
     return values if order is None else values[order][:, order], labels
+
+
+def in_label_order(values: Any, labels: Sequence[Any] | None) -> Any:
+    """A Series whose index has these labels, in their order. A mere count is no index."""
+    if labels is None or not hasattr(values, "iloc") or values.ndim != 1:
+        return values
+    index = values.index.tolist()
+    order = None if index == list(range(len(index))) else _places(labels, index)
+    return values if order is None else values.iloc[order]
 
 
 def as_pairs(flows: Any) -> Any:
@@ -54,7 +71,10 @@ def as_pairs(flows: Any) -> Any:
 
 def are_places(flows: Any, labels: Sequence[Any] | None) -> bool:
     """Whether the flows give nodes by number, though the nodes have names."""
-    if labels is None or any(isinstance(label, numbers.Integral) for label in labels):
+    if labels is None:
         return False
     pairs = flows.tolist() if hasattr(flows, "tolist") else flows
-    return all(isinstance(node, numbers.Integral) for pair in pairs for node in pair)
+    nodes = [node for pair in pairs for node in pair]
+    if not all(isinstance(node, numbers.Integral) and node < len(labels) for node in nodes):
+        return False
+    return not {*nodes} <= {*labels}

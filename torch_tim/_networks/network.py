@@ -106,6 +106,12 @@ def expand(network: Kind, batch_shape: Sequence[int]) -> Kind:
     return network._expand(tuple(batch_shape))
 
 
+def shared_labels(network: Network) -> list[Any] | None:
+    """The labels that were given, if all members of a batch have the same."""
+    labels = network._users.labels
+    return labels.tolist() if labels is not None and labels.ndim == 1 else None
+
+
 def places_by_label(own: Network, other: Network) -> np.ndarray | None:
     """For each user of `other`, the place of its label in `own`, or -1. Batch axes broadcast.
 

@@ -8,13 +8,10 @@ import numpy as np
 import torch
 
 from .._base import arguments
-from .._base.tensors import as_tensor
-from .._networks import expand
 from .._networks.base_channel import allowed_misses, frozen_copy, moves, sample_count
 from .._networks.channel import Channel, as_channel
-from .._networks.pyg import padded_like
 from .._requests.channel_request import ChannelRequest
-from .._requests.request import per_user
+from .._requests.per_user import per_user
 from .._requests.solutions import ChannelSolution
 from .._results.allocation import Allocation
 
@@ -62,24 +59,11 @@ def checked_outage(outage: Any, channel: Channel) -> float | None:
     return outage
 
 
-def frozen_channel(source: Any, **per_user_values: Any) -> tuple[Channel, list[np.ndarray | None]]:
-    """A copy of the channel, and each of the values as an array, all of one batch shape.
-
-    A value is None, one number, `(..., K)`, or has an entry for each node of a PyG `Batch`.
-    """
-    channel = frozen_copy(as_channel(source))
-    given = {
-        name: as_tensor(name, padded_like(source, x))
-        for name, x in per_user_values.items()
-        if x is not None
-    }
-    given = {name: x if x.dim() else x.expand(channel.users) for name, x in given.items()}
-    shapes = {name: x.shape[:-1] for name, x in given.items()}
-    channel = expand(channel, arguments.common_batch(channel=channel.batch_shape, **shapes))
-    return channel, [
-        per_user(name, given[name], channel)[1] if name in given else None
-        for name in per_user_values
-    ]
+def frozen_channel(source: Any, **values: Any) -> tuple[Channel, list[np.ndarray | None]]:
+    """A copy of the channel, and each per-user value as an array or None, of one batch shape."""
+    given = {name: x for name, x in values.items() if x is not None}
+    channel, arrays = per_user(frozen_copy(as_channel(source)), source, **given)
+    return channel, [arrays.get(name) for name in values]
 
 
 def linear_targets(targets_db: np.ndarray) -> np.ndarray:

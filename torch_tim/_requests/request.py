@@ -11,9 +11,7 @@ import torch
 from .._base import arguments
 from .._base.devices import CPU
 from .._base.limits import within_limit
-from .._base.tensors import as_tensor
-from .._networks import Network, Topology, expand, users_of
-from .._networks.network import Kind
+from .._networks import Network, Topology, users_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,17 +64,3 @@ def checked_min_gain(min_gain: Any) -> float:
     if arguments.positive("min_gain", min_gain) > 1:
         raise ValueError(f"min_gain cannot exceed 1, got {min_gain}")
     return float(min_gain)
-
-
-def per_user(name: str, values: Any, network: Kind) -> tuple[Kind, np.ndarray]:
-    """Broadcast `(..., K)` values and the network against each other. Padding gets zero."""
-    tensor = as_tensor(name, values).detach()
-    if tensor.shape[-1:] != (network.users,):
-        raise ValueError(f"{name} must end in {network.users} users, got {tuple(tensor.shape)}")
-    batch = arguments.common_batch(network=network.batch_shape, **{name: tensor.shape[:-1]})
-    network = expand(network, batch)
-    array = np.where(network.present.cpu().numpy(), tensor.cpu().double().numpy(), 0)
-    unusable = np.isnan(array) | (array > 1e290)  # sums must stay finite
-    if unusable.any():
-        raise ValueError(f"{name} must be finite, got {array[unusable][0]}")
-    return network, array

@@ -15,7 +15,9 @@ from .results import Result, check_result
 def _are_integers(values: Any) -> bool:
     if isinstance(values, Tensor):
         return not values.is_floating_point()
-    return np.asarray(values).dtype.kind in "iu"
+    if isinstance(values, list | tuple):  # NumPy would round a mix such as 2**63 + 1 and -1
+        return all(map(_are_integers, values))
+    return isinstance(values, int) or np.asarray(values).dtype.kind in "iu"
 
 
 def _check_integers_survive(values: Tensor, scheme: Result) -> None:

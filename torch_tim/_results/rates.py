@@ -13,6 +13,8 @@ from .._base.tensors import as_tensor
 from .._networks.base_channel import full_power
 from .._networks.channel import Channel
 from .._networks.channel_checks import check_range
+from .._networks.dataframes import by_label
+from .._networks.network import shared_labels
 from .reliability import in_order_of
 from .scheme import network_of
 from .vector_scheme import VectorScheme, check_has_vectors
@@ -56,6 +58,7 @@ def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     if isinstance(gains, Channel):
         channel = in_order_of(network_of(result), gains)
         gains, snr_db = channel.gains * full_power(channel), 0.0
+    gains = by_label("gains", gains, shared_labels(network_of(result)))[0]
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
         for name, values in (("gains", gains), ("snr_db", snr_db))

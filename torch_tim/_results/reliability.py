@@ -29,6 +29,8 @@ def order_by_label(own: Network, other: Network) -> list[int] | None:
 
 def _by_position(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """Only names beside numbers leave open who is who. Labels of one kind must agree."""
+    if any(labels.tolist() == list(range(len(ours))) for labels in (ours, theirs)):
+        return np.arange(len(ours))  # a mere count says nothing
     for own, other in zip(ours, theirs, strict=True):
         is_comparable = None not in (own, other) and isinstance(own, str) == isinstance(other, str)
         if is_comparable and own != other:

@@ -14,7 +14,8 @@ from ..._methods.search.resolving import again_at_rank_one
 from ..._methods.search.runner import search
 from ..._networks import Topology, edges_of, flat
 from ..._requests import sizes
-from ..._requests.request import Request, per_user
+from ..._requests.per_user import per_user
+from ..._requests.request import Request
 from ..._requests.solutions import Solution
 from ..._results.results import Admission
 from ..deciding import Decider
@@ -52,7 +53,8 @@ class _SearchDecider(Decider):
             self.is_quick &= _clustering(topology).reshape(self.is_quick.shape) > _CLUSTERED
 
     def _search(self, weights: Any, is_shown: bool, moves: float) -> tuple[Request, Solution]:
-        topology, weights = per_user("weights", weights, self.network)
+        topology, arrays = per_user(self.network, None, weights=weights)
+        weights = arrays["weights"]
         request = Request(topology, self.options["min_gain"], rank=self.rank, given_weights=weights)
         is_quick = np.broadcast_to(self.is_quick, topology.batch_shape).ravel()
 

@@ -12,8 +12,9 @@ from ..._base.devices import exact_device
 from ..._base.naming import public
 from ..._base.tensors import from_array
 from ..._networks import Topology, as_topology
-from ..._networks.pyg import padded_like, padded_point
-from ..._requests.request import Request, checked_min_gain, per_user
+from ..._networks.pyg import padded_point
+from ..._requests.per_user import per_user
+from ..._requests.request import Request, checked_min_gain
 from ..._requests.solutions import Solution
 from ..._results.results import Admission
 from .methods import METHODS
@@ -138,20 +139,16 @@ def _laid_out(
     source: Any, rank: int, given: dict[str, Any]
 ) -> tuple[Topology, torch.device, dict[str, np.ndarray]]:
     """The topology, its own device, and the arguments that go by user, all of one batch shape."""
-    topology, arrays = as_topology(source), dict[str, np.ndarray]()
-    device = topology.device
+    topology = as_topology(source)
+    device, values = topology.device, {x: given[x] for x in ("weights", "scores") if x in given}
     if exact_device(device) != device:
         topology = topology.to(exact_device(device))
-    for name in ("weights", "scores"):
-        if name in given:
-            topology, arrays[name] = per_user(name, padded_like(source, given[name]), topology)
+    topology, arrays = per_user(topology, source, **values)
     if "start" in given:
         topology, point = checked_start(padded_point(source, given["start"]), topology, rank)
+        topology, arrays = per_user(topology, None, **arrays)  # a start may widen the batch
         point = point.reshape(topology.batch_shape.numel(), *point.shape[-3:])
         arrays["start"] = np.ascontiguousarray(point.swapaxes(0, 1))
-    for name in arrays.keys() & {"weights", "scores"}:
-        if arrays[name].shape[:-1] != topology.batch_shape:  # a later one has widened the batch
-            arrays[name] = per_user(name, arrays[name], topology)[1]
     return topology, device, arrays
 
 

@@ -12,8 +12,8 @@ from ..._base.devices import exact_device
 from ..._base.limits import within_limit
 from ..._base.tensors import as_tensor
 from ..._networks import Topology, as_topology, expand, flat
-from ..._networks.pyg import padded_like
-from ..._requests.request import checked_min_gain, per_user
+from ..._requests.per_user import per_user
+from ..._requests.request import checked_min_gain
 from ..._requests.streams import StreamNetwork, StreamScheme
 from ..._results.streams import Setting, Streams
 
@@ -31,27 +31,21 @@ def _holds(holds: Any, users: int) -> Tensor:
 class Batch:
     """The arguments of a call, checked and broadcast against each other."""
 
-    def __init__(self, source: Any, holds: Any, min_gain: Any, **per_user_values: Any) -> None:
-        """A value is None, one number, `(..., K)`, or has an entry for each node of a PyG batch."""
+    def __init__(self, source: Any, holds: Any, min_gain: Any, **values: Any) -> None:
         topology = as_topology(source)
         topology, users = topology.to(exact_device(topology.device)), topology.users
         within_limit("streams in a network", users)
-        given = {
-            name: as_tensor(name, padded_like(source, x))
-            for name, x in per_user_values.items()
-            if x is not None or name != "weights"
-        }
-        given = {name: x if x.dim() else x.expand(users) for name, x in given.items()}
-        shapes = {name: x.shape[:-1] for name, x in given.items()}
         if holds is not None:
             holds = _holds(holds, users).to(topology.device)
-            shapes["holds"] = holds.shape[:-2]
-        topology = expand(topology, arguments.common_batch(network=topology.batch_shape, **shapes))
+            batch = arguments.common_batch(network=topology.batch_shape, holds=holds.shape[:-2])
+            topology = expand(topology, batch)
+        given = {name: x for name, x in values.items() if x is not None or name != "weights"}
+        topology, arrays = per_user(topology, source, **given)
         self.topology, self.networks = topology, flat(topology)
         self.shape = (len(self.networks), users)
         within_limit("entries in a dense matrix", self.shape[0] * users**2)
         self.present = self.networks.present.cpu().numpy()
-        self.values = {x: per_user(x, given[x], topology)[1].reshape(self.shape) for x in given}
+        self.values = {name: x.reshape(self.shape) for name, x in arrays.items()}
         self.antennas = self.counts("antennas", "antennas")
         self._hears = self.networks.mask.cpu().numpy()
         self._holds = None
