@@ -5,7 +5,7 @@ import pytest
 from slot_oracle import fitting_sets, random_gains
 
 import torch_tim as tim
-from torch_tim._methods.finite_snr import pricing, targets
+from torch_tim._methods.finite_snr.slots import model
 
 REFERENCE = Path(__file__).parents[2] / "data" / "reference"
 
@@ -33,8 +33,7 @@ def test_no_bound_is_below_the_best_admission(seed, kind, monkeypatch):
     weights = (None, rng.integers(1, 4, 10), rng.random(10))[seed % 3]
     terms = {"outage": None if kind == "fixed" else 0.2, "power_control": seed % 4 > 0}
     exact = tim.admit_at_sinr(channel, 1 + seed % 2, 3, "slots", weights, **terms)
-    for module in (pricing, targets):  # the way of larger networks
-        monkeypatch.setattr(module, "EXACT_USERS", 0)
+    monkeypatch.setattr(model, "EXACT_USERS", 0)  # the way of larger networks
     priced = tim.admit_at_sinr(channel, 1 + seed % 2, 3, "slots", weights, effort=2, **terms)
     assert exact.optimal and priced.upper_bound >= exact.weight * (1 - 1e-12)
     assert priced.upper_bound <= 1.2 * exact.weight or kind != "fixed"

@@ -7,8 +7,8 @@ import torch
 from slot_oracle import random_gains
 
 import torch_tim as tim
-from torch_tim._methods.finite_snr import rate_floors
-from torch_tim._methods.finite_snr.rate_model import RateModel
+from torch_tim._methods.finite_snr.rates import rate_floors
+from torch_tim._methods.finite_snr.rates.rate_model import RateModel
 
 
 def rates(snr, power):

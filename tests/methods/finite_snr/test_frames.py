@@ -7,9 +7,9 @@ from slot_oracle import fewest_slots, fitting_sets, random_gains
 
 import torch_tim as tim
 from torch_tim._base.budget import Budget
-from torch_tim._methods.finite_snr import pricing, small_frames
-from torch_tim._methods.finite_snr.kernels import frame_proof
-from torch_tim._methods.finite_snr.kernels.slot import Needs
+from torch_tim._methods.finite_snr.slots import model, small_frames
+from torch_tim._methods.finite_snr.slots.kernels import frame_proof
+from torch_tim._methods.finite_snr.slots.kernels.fixed import Needs
 
 REFERENCE = Path(__file__).parents[2] / "data" / "reference"
 
@@ -27,7 +27,7 @@ def replay(frame, snr, target):
 @pytest.mark.parametrize("seed", range(24))
 def test_frames_agree_with_brute_force(seed, tables, monkeypatch):
     if not tables:  # the way of larger networks
-        monkeypatch.setattr(pricing, "EXACT_USERS", 0)
+        monkeypatch.setattr(model, "EXACT_USERS", 0)
     rng, gains, control = np.random.default_rng(seed), random_gains(seed, 8), seed % 3 > 0
     conflicts = np.triu(rng.random((8, 8)) < 0.15 * (seed % 2), 1)
     conflicts, demands = conflicts | conflicts.T, rng.integers(0, 3, 8)
@@ -67,12 +67,15 @@ def test_backtracking_alone_agrees_with_brute_force(seed):
     np.fill_diagonal(snr, 1.000001 * 10**0.5 / floor)  # everyone fits alone
     floor, demands = 10**0.5 / snr.diagonal(), rng.integers(1, 3, 7)
     conflicts = np.zeros((7, 7), bool)
-    needs = Needs(floor[:, None] * snr * ~np.eye(7, dtype=bool), floor, conflicts, floor, control)
+    needs = Needs(floor[:, None] * snr * ~np.eye(7, dtype=bool), floor, conflicts, control)
     best = fewest_slots(fitting_sets(snr, 10**0.5, conflicts, control), demands)
     for length, verdict in [(best - 1, frame_proof.IMPOSSIBLE), (best, frame_proof.FOUND)]:
         frame, liked = np.zeros((2, length, 7), bool)
         terms = demands, np.ones(7), liked, 1e9, Budget().stop
-        assert frame_proof.decide_frame(needs, frame, *terms) == verdict
+        assert (
+            frame_proof.decide_frame(needs, model.slots_for(needs, length, 7), frame, *terms)
+            == verdict
+        )
     assert (frame.sum(0) == demands).all()
 
 

@@ -1,1 +1,1 @@
-"""Methods for a `Channel`: admission at an SINR target, and the largest sum rate."""
+"""Methods for a `Channel`. `targets.py` admits in `slots`, and then frees the `precoders`."""

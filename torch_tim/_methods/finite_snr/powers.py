@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .kernels.slot import FULL
-
+FULL = 1 + 1e-13  # a need that rounding alone puts above 1 still fits
 _MARGIN = 1e-9  # on the targets, so that no rounding of the same SINR falls short
 _MOST_ROUNDS = 30  # of decoders and powers in turn, which converge quadratically
 

@@ -16,46 +16,24 @@ from typing import Any
 
 from numba.extending import overload, register_jitable
 
-from ..._runtime.compiler import INNER_OPTIONS
+from ..._runtime.dispatch import INLINED, Operations, operation
 from .. import acceptance, records
 
 POINT, GRADIENT, TRIAL, STEP, RESIDUAL, LIFTED, DIRECTION, CURVED, VECTORS = range(9)
 
-OPERATIONS: dict[type, dict[str, Callable[..., Any]]] = {}
-_INLINED = {**INNER_OPTIONS, "forceinline": True}
-
-
-def _operation(name: str) -> Callable[..., Any]:
-    """A function that resolves, at compile time, to the operation of its model's class."""
-
-    def generic(model: Any, *args: Any) -> Any:
-        raise NotImplementedError("only kernels can call this")
-
-    def resolve(model: Any, *args: Any) -> Any:
-        target = OPERATIONS[model.instance_class][name]
-
-        def call(model: Any, *args: Any) -> Any:
-            return target(model, *args)
-
-        return call
-
-    generic.__name__ = generic.__qualname__ = name
-    overload(generic, jit_options=_INLINED)(resolve)
-    return generic
-
-
-loss_at, linearize, curve, lift, lower = map(
-    _operation, ("loss", "linearize", "curve", "lift", "lower")
+OPERATIONS: Operations = {}
+loss_at, linearize, curve, lift, lower = (
+    operation(OPERATIONS, name) for name in ("loss", "linearize", "curve", "lift", "lower")
 )
 
 
 def for_kernels(*rules: Callable[..., Any]) -> None:
     """Let kernels call these rules of the general path, on single numbers."""
     for rule in rules:
-        register_jitable(**_INLINED)(rule)
+        register_jitable(**INLINED)(rule)
 
 
-@overload(records.choose, jit_options=_INLINED)
+@overload(records.choose, jit_options=INLINED)
 def _choose(condition: Any, value: Any, other: Any) -> Any:
     def call(condition: Any, value: Any, other: Any) -> Any:
         return value if condition else other

@@ -9,7 +9,7 @@ from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.limits import within_limit
 from ..._base.naming import public
-from ..._methods.finite_snr.frames import shortest_frames
+from ..._methods.finite_snr.slots.frames import shortest_frames
 from ..._requests.channel_request import ChannelRequest
 from ..._results.frame import Frame
 from ..allocating import checked_outage, frozen_channel, linear_targets

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.budget import Budget
 from ..._base.naming import public
 from ..._base.tensors import float64_array
-from ..._methods.finite_snr.min_sinr import min_sinr_powers
+from ..._methods.finite_snr.rates.min_sinr import min_sinr_powers
 from ..._requests.channel_request import ChannelRequest
 from ..._results.allocation import MAX_MIN, Allocation
 from ..allocating import allocation, frozen_channel

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from ..._base.budget import Budget
-from ..._methods.finite_snr.reweighing import admitted_under_each
+from ..._methods.finite_snr.slots.reweighing import admitted_under_each
 from ..._networks.base_channel import frozen_copy, moves
 from ..._networks.channel import Channel
 from ..._requests.channel_request import ChannelRequest

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ..._base.budget import Budget, checked_effort
-from ..._methods.finite_snr.sum_rate import sum_rate_powers
+from ..._methods.finite_snr.rates.sum_rate import sum_rate_powers
 from ..._networks.base_channel import full_power
 from ..._networks.channel import Channel
 from ..._requests.channel_request import ChannelRequest

@@ -9,8 +9,8 @@ import torch
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
-from ..._methods.finite_snr.rate_floors import meet_floors
-from ..._methods.finite_snr.sum_rate import sum_rate_powers
+from ..._methods.finite_snr.rates.rate_floors import meet_floors
+from ..._methods.finite_snr.rates.sum_rate import sum_rate_powers
 from ..._requests.channel_request import ChannelRequest
 from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation

@@ -1,0 +1,1 @@
+"""Precoders that are free to be more than slots."""

@@ -1,0 +1,1 @@
+"""Powers for rates and for the least SINR, with everyone in one channel use."""

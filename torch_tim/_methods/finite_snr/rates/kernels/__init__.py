@@ -1,0 +1,1 @@
+"""The compiled loops of the powers for rates."""

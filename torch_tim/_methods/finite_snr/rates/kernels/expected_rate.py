@@ -1,0 +1,200 @@
+"""Improving powers by the exact weighted rate: on fixed gains, over samples, or under fading.
+
+A user's rate is a sum over states. These are the samples, of which fixed gains have one, or under
+Rayleigh fading the points of an integral. In each state its `burden` is noise plus interference, or
+under fading the product of `1 + interference * t`. Rates are in nats.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....._runtime.compiler import allocating, inner, kernel
+from ....._runtime.intrinsics import is_set
+
+EVERY_PATTERN_USERS = 12  # up to here every on/off pattern is tried
+_MOST_SWEEPS = 40
+_FIRST_STEP = 3.0  # a factor on one power
+_FINEST_STEP = 1.05
+_LOG_WORK = 30  # in multiplications
+
+
+class Rates(NamedTuple):
+    snr: np.ndarray  # (receivers, senders, samples), at full power
+    weights: np.ndarray  # 0 for a user that must stay silent
+    conflicts: np.ndarray
+    gap: float
+    points: np.ndarray  # under fading: t, and what each counts for; else empty
+    power_control: bool
+
+
+@inner
+def _add(rates: Rates, burden: np.ndarray, user: int, sender: int, power: float) -> None:
+    """Add a sender to the user's burden in each state."""
+    heard, points = rates.snr[user, sender], rates.points[0]
+    for state in range(len(points)):
+        burden[state] *= 1 + heard[0] * power * points[state]
+    for state in range(0 if len(points) else len(burden)):
+        burden[state] += heard[state] * power
+
+
+@inner
+def _rate(rates: Rates, burden: np.ndarray, user: int, power: float) -> float:
+    own, points, total = rates.snr[user, user], rates.points[0], 0.0
+    for state in range(len(points)):
+        signal = own[0] * power / rates.gap * points[state]
+        total += rates.points[1, state] * signal / ((1 + signal) * burden[state])
+    for state in range(0 if len(points) else len(burden)):
+        total += math.log1p(own[state] * power / rates.gap / burden[state]) / len(burden)
+    return rates.weights[user] * total
+
+
+@inner
+def _gather(rates: Rates, burdens: np.ndarray, powers: np.ndarray, user: int) -> None:
+    """The burdens of this user and of those that are on, from all the senders but this user."""
+    for receiver in range(len(powers)):
+        if powers[receiver] > 0 or receiver == user:
+            for state in range(burdens.shape[1]):
+                burdens[receiver, state] = 1.0
+            for sender in range(len(powers)):
+                if powers[sender] > 0 and sender != receiver and sender != user:
+                    _add(rates, burdens[receiver], receiver, sender, powers[sender])
+
+
+@inner
+def _total(rates: Rates, burdens: np.ndarray, powers: np.ndarray, user: int, power: float) -> float:
+    """After `_gather`, with this power for that user. The last row of `burdens` is scratch."""
+    total, scratch = _rate(rates, burdens[user], user, power), burdens[len(powers)]
+    for other in range(len(powers)):
+        if powers[other] > 0 and other != user:
+            for state in range(len(scratch)):
+                scratch[state] = burdens[other, state]
+            _add(rates, scratch, other, user, power)
+            total += _rate(rates, scratch, other, powers[other])
+    return total
+
+
+@inner
+def _value(rates: Rates, burdens: np.ndarray, powers: np.ndarray) -> float:
+    _gather(rates, burdens, powers, 0)
+    return _total(rates, burdens, powers, 0, powers[0])
+
+
+@inner
+def _may_send(rates: Rates, powers: np.ndarray, user: int) -> bool:
+    for other in range(len(powers)):
+        if powers[other] > 0 and rates.conflicts[user, other]:
+            return False
+    return rates.weights[user] > 0
+
+
+@inner
+def _ascend(
+    rates: Rates, burdens: np.ndarray, powers: np.ndarray, work: float, stop: np.ndarray
+) -> None:
+    """Give each user in turn the best of a few powers, with ever finer steps."""
+    step = _FIRST_STEP
+    for _ in range(_MOST_SWEEPS):
+        senders, gain, total = 0, 0.0, 0.0
+        for power in powers:
+            senders += power > 0
+        for user in range(len(powers)):
+            work -= senders * (len(powers) + burdens.shape[1] * (senders + 4 * _LOG_WORK))
+            if work < 0 or is_set(stop):
+                return
+            if not _may_send(rates, powers, user):
+                continue
+            old = best = powers[user]
+            _gather(rates, burdens, powers, user)
+            before = total = _total(rates, burdens, powers, user, old)
+            up, down = (min(old * step, 1.0), old / step) if old else (0.1, 0.003)
+            for power in (0.0 if old else 1.0, up, down):
+                if power != old and (rates.power_control or power in (0.0, 1.0)):
+                    value = _total(rates, burdens, powers, user, power)
+                    if value > total * (1 + 1e-12):
+                        best, total = power, value
+            powers[user], gain = best, gain + total - before
+        if gain < 1e-4 * total:
+            if step < _FINEST_STEP or not rates.power_control:
+                return
+            step = math.sqrt(step)
+
+
+@allocating
+def _best_pattern(
+    rates: Rates, burdens: np.ndarray, users: np.ndarray, record: float, best: np.ndarray
+) -> bool:
+    """Whether an on/off pattern of these users beats the record, by depth-first search.
+
+    A further user adds at most what it would get alone, and the others only lose.
+    """
+    powers, count = np.zeros(len(best)), len(users)
+    rest, chosen = np.zeros(count + 1), np.zeros(count + 1, np.int64)
+    for place in range(count - 1, -1, -1):
+        _gather(rates, burdens, powers, users[place])
+        rest[place] = rest[place + 1] + _total(rates, burdens, powers, users[place], 1.0)
+    values, depth, place, is_better = np.zeros(count + 1), 0, 0, False
+    while True:
+        if place == count or values[depth] + rest[place] <= record:
+            if not depth:
+                return is_better
+            depth -= 1
+            place = chosen[depth]
+            powers[users[place]] = 0.0
+        elif _may_send(rates, powers, users[place]):
+            powers[users[place]] = 1.0
+            value = _value(rates, burdens, powers)
+            if value > record:
+                record, is_better = value, True
+                for user in range(len(best)):
+                    best[user] = powers[user]
+            chosen[depth], values[depth + 1] = place, value
+            depth += 1
+        place += 1
+
+
+@allocating
+def _improve(rates: Rates, powers: np.ndarray, work: float, stop: np.ndarray) -> None:
+    states = max(rates.points.shape[1], rates.snr.shape[2])
+    burdens, users = np.zeros((len(powers) + 1, states)), np.zeros(len(powers), np.int64)
+    count, single, alone = 0, 0, 0.0
+    for user in range(len(powers)):
+        if rates.weights[user] > 0:
+            users[count], count = user, count + 1
+            for state in range(states):
+                burdens[user, state] = 1.0
+            rate = _rate(rates, burdens[user], user, 1.0)
+            if rate > alone:
+                single, alone = user, rate
+    if states > 1:  # the powers were chosen for the mean gains
+        _ascend(rates, burdens, powers, work, stop)
+    record = _value(rates, burdens, powers) * (1 + 1e-12)
+    is_replaced = alone > record
+    if count <= EVERY_PATTERN_USERS:
+        is_replaced = _best_pattern(rates, burdens, users[:count], record, powers)
+    elif is_replaced:
+        for user in range(len(powers)):
+            powers[user] = user == single
+    if is_replaced:
+        _ascend(rates, burdens, powers, work, stop)
+
+
+@kernel
+def improve_powers(
+    snr: np.ndarray,
+    weights: np.ndarray,
+    conflicts: np.ndarray,
+    gap: float,
+    points: np.ndarray,
+    power_control: bool,
+    powers: np.ndarray,
+    work: float,
+    stop: np.ndarray,
+) -> None:
+    """For each network of a batch. None ends below its best user alone, or its best pattern."""
+    for network in range(len(snr)):
+        rates = Rates(
+            snr[network], weights[network], conflicts[network], gap, points, power_control
+        )
+        _improve(rates, powers[network], work, stop)

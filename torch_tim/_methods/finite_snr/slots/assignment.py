@@ -1,0 +1,84 @@
+"""The heaviest assignment of users to slots: exactly, or by annealing.
+
+An assignment has each user's slot, or -1. A slow model's stand-in is annealed first, since its
+search is far quicker. The true test then thins that answer out, and anneals from there.
+"""
+
+import math
+
+import numpy as np
+
+from ...._base.budget import Budget
+from .kernels.assignment import anneal_slots, best_slots
+from .model import SlotModel
+
+_SWEEPS = 20_000  # at effort 1; more admit more, with falling returns
+_SWEEPS_TIMES_USERS = 1e6  # a sweep costs the cube of the users, so larger networks get fewer
+_HOTTEST = 0.2  # in a heavy user's weight; hotter wastes sweeps
+_COLDEST = 0.09  # in a light user's weight; colder freezes early
+_COOLING_STEPS = 16
+_SECONDS_A_PAIR = 4e-5  # roughly, for annealing at effort 1
+_SLOW_SECONDS_A_USER = 0.05  # the same on a slow model
+_STAND_IN_TIME = 0.3  # of a time limit
+_UNSURE_EFFORT = 0.3  # for a stand-in that only gives a start
+
+
+def _anneal(
+    model: SlotModel,
+    weights: np.ndarray,
+    rank: int,
+    best: np.ndarray,
+    state: np.ndarray,
+    budget: Budget,
+) -> None:
+    """A quick model gets sweeps, and starts empty. A slow one gets work, and starts from `best`."""
+    users, slots = len(best), model.new_slots(rank)
+    sweeps = math.ceil(budget.effort * min(_SWEEPS, _SWEEPS_TIMES_USERS / users))
+    assigned, last_sweeps = np.full(users, -1), 4 * rank
+    if model.is_slow:
+        assigned, sweeps, last_sweeps = best.copy(), 2**62, 2**62
+    steps = min(sweeps, _COOLING_STEPS)
+    work = budget.effort * model.annealing_work * users / steps
+
+    def sweep(assigned: np.ndarray, temperature: float, count: int) -> None:
+        terms = temperature, count, work, state, budget.stop
+        anneal_slots(model.test, slots, weights, assigned, best, *terms)
+
+    light, heavy = np.quantile(weights, [0.1, 0.9])
+    for temperature in np.geomspace(_HOTTEST * heavy, _COLDEST * max(light, heavy / 100), steps):
+        sweep(assigned, temperature, sweeps // steps)
+        budget.advance(1 / steps)
+        if budget.spent or (best >= 0).all():
+            break
+    if not (model.is_slow and budget.spent):  # a quench lets in whoever still fits, however light
+        sweep(best.copy(), 0.0, last_sweeps)
+
+
+def slots_from_subsets(shares_a_slot: np.ndarray, weights: np.ndarray, rank: int) -> np.ndarray:
+    """The heaviest assignment of all, from a model's `subsets`."""
+    best = np.full(len(weights), -1)
+    best_slots(shares_a_slot, weights, min(rank, len(best)), best)
+    return best
+
+
+def assign_slots(
+    model: SlotModel, weights: np.ndarray, rank: int, state: np.ndarray, budget: Budget
+) -> np.ndarray:
+    users = len(weights)
+    if model.is_small:
+        return slots_from_subsets(model.subsets(False, budget), weights, rank)
+    if rank >= users:
+        return np.arange(users)
+    best, seconds = np.full(users, -1), _SECONDS_A_PAIR * users**2
+    if model.is_slow:
+        with budget.share(time=_STAND_IN_TIME, progress=_STAND_IN_TIME) as share:
+            effort = 1 if model.is_stand_in_sure else _UNSURE_EFFORT
+            best = assign_slots(model.stand_in, weights, rank, state, share.scaled(effort))
+        best = best if model.is_stand_in_sure else model.thinned(best[None])[0]
+        seconds = _SLOW_SECONDS_A_USER * users
+    with budget.share(progress=1.0) as share:
+        for turn in share.rounds(seconds):
+            if (best >= 0).all() or (model.is_slow and turn.spent):
+                break
+            _anneal(model, weights, rank, best, state, turn)
+    return best

@@ -1,0 +1,248 @@
+"""The fewest slots that give each user its demand. A frame has a row of users for each slot.
+
+First fit makes a frame, and a local search takes slots off it. Prices on the model's relaxation
+give a bound. While a gap is left, rounds of backtracking, of rounding the linear program and of
+local search work on both ends. Up to 12 users, all subsets are tested instead.
+"""
+
+import numpy as np
+
+from ...._base.budget import Budget
+from ...._base.limits import within_limit
+from ...._requests.channel_request import ChannelRequest
+from ...._requests.solutions import FrameSolution
+from .choice import slot_model
+from .frame_bounds import bound_by_prices, heavy_clique
+from .kernels.frame_proof import FOUND, IMPOSSIBLE, decide_frame
+from .kernels.frame_search import complete_frame
+from .model import SlotModel, slots_for
+from .pricing import PRICED_USERS, Pricing, largest_sets
+from .small_frames import cover, is_too_short
+
+# At effort 1. A unit of work takes a few nanoseconds.
+_FIRST_WORK = 2e4  # for each user, of the local search before there is a good bound
+_SEARCH_WORK = 1e6  # for each user, in all the rounds after
+_MOST_WORK = 3e8
+_PRICING_WORK = 3e8
+_BACKTRACK_WORK = 1e6  # of the first try to settle a length; each restart gets more
+_RESTART_GROWTH = 1.5
+_PRICING_TIME = 0.6  # of a time limit
+_ROUNDS = 8
+_REFITS = 3  # in a round
+_MOST_INVERSES = 5e7  # entries; above this the local search would take too much memory
+_CROWD = 48  # users of a large network whose own frame bounds that of all
+
+
+def _trimmed(frame: np.ndarray, demands: np.ndarray) -> np.ndarray:
+    """Without the slots that a user has beyond its demand."""
+    frame = frame & (frame.cumsum(0) <= demands)
+    return frame[frame.any(1)]
+
+
+def _first_fit(model: SlotModel, demands: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Fill a slot with users in this order, and repeat it for as long as all of them need it."""
+    left, parts = demands.copy(), [np.zeros((0, len(demands)), bool)]
+    while left.any():
+        waiting = order[left[order] > 0]
+        slot = model.fill(waiting[None])
+        slot[0, waiting[0]] |= not slot.any()  # rounding may refuse a user on the very edge
+        parts.append(np.repeat(slot, left[slot[0]].min(), 0))
+        left -= parts[-1].sum(0)
+    within_limit("slots in a frame", sum(map(len, parts)))
+    return np.vstack(parts)
+
+
+def _refit(model: SlotModel, frame: np.ndarray, demands: np.ndarray, budget: Budget) -> np.ndarray:
+    """Fill each slot up with users from the last ones, which may empty some (Culberson, 1992)."""
+    left, slots = demands.copy(), []
+    order = np.argsort(frame[::-1].argmax(0), kind="stable")
+    for old in frame:
+        if budget.spent:
+            return frame
+        kept, others = np.flatnonzero(old & (left > 0)), order[~old[order] & (left[order] > 0)]
+        if len(kept):
+            slot = model.fill(np.concatenate([kept, others])[None])[0]
+            slots.append(slot if slot[kept].all() else old & (left > 0))
+            left -= slots[-1]
+    return np.array(slots)
+
+
+class FrameSearch:
+    """One network's best frame so far, with the powers of its slots, and a lower bound."""
+
+    def __init__(
+        self, model: SlotModel, demands: np.ndarray, rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self.model, self.demands, self.rng = model, demands, rng
+        self.state = rng.integers(2**63, size=1, dtype=np.uint64)
+        work = np.inf if budget.timed else _PRICING_WORK * budget.effort
+        self.pricing = Pricing(model, work, budget)
+        self.clique = heavy_clique(self.pricing.apart, demands)
+        self.lower = max(int(demands[self.clique].sum()), int(demands.max()))
+        within_limit("slots in a frame", self.lower)
+        hardest = np.argsort(-(demands + self.pricing.apart @ demands), kind="stable")
+        self.frame = _first_fit(model, demands, hardest)
+        self.shares: np.ndarray | None = None
+        self.failures, self.backtrack_work = np.ones(len(demands)), _BACKTRACK_WORK * budget.effort
+
+    @property
+    def is_proved(self) -> bool:
+        return len(self.frame) <= self.lower
+
+    @property
+    def fits_memory(self) -> bool:
+        return len(self.frame) * len(self.demands) ** 2 <= _MOST_INVERSES
+
+    def offer(self, frame: np.ndarray | None) -> None:
+        if frame is not None and len(frame := _trimmed(frame, self.demands)) <= len(self.frame):
+            self.frame = frame
+
+    def solve_from_subsets(self, budget: Budget) -> None:
+        sets = largest_sets(self.model.subsets(False, budget), len(self.demands))
+        self.offer(cover(sets, self.demands, budget))
+        self.bound(budget)
+        length = len(self.frame)
+        if not self.is_proved and is_too_short(self.pricing.sets, self.demands, length - 1, budget):
+            self.lower = length
+
+    def _without_a_slot(self) -> np.ndarray:
+        """One of the emptiest goes."""
+        sizes = self.frame.sum(1) + 2 * self.rng.random(len(self.frame))
+        return np.delete(self.frame, sizes.argmin(), 0)
+
+    def _completed_on(
+        self, model: SlotModel, start: np.ndarray, work: float, budget: Budget
+    ) -> np.ndarray | None:
+        frame = start & (start.cumsum(0) <= self.demands)
+        short, slots = self.demands - frame.sum(0), model.new_slots(len(frame))
+        terms = frame, short, work, self.state, budget.stop
+        return frame if complete_frame(model.test, slots, *terms) else None
+
+    def _completed(self, start: np.ndarray, work: float, budget: Budget) -> bool:
+        """Search for a frame of this length: on the stand-in, and then on a slow model itself."""
+        model = self.model
+        frame = self._completed_on(model.stand_in, start, work, budget)
+        if model.is_slow and (frame is None or not model.is_stand_in_sure):
+            frame = self._completed_on(model, start if frame is None else frame, work, budget)
+        self.offer(frame)
+        return frame is not None
+
+    def shorten(self, work: float, budget: Budget) -> None:
+        """Take off a slot at a time, until the local search fails with this much work a user."""
+        work = budget.effort * work * min(len(self.demands), _MOST_WORK / _SEARCH_WORK)
+        while self.fits_memory and not (self.is_proved or budget.spent):
+            if not self._completed(self._without_a_slot(), work, budget):
+                break
+        for _ in range(_REFITS):
+            if self.is_proved or budget.spent:
+                break
+            shuffled = self.rng.permutation(self.frame)
+            self.offer(_refit(self.model, shuffled, self.demands, budget))
+
+    def _crowd(self) -> np.ndarray:
+        """Who is among the users around the heaviest clique."""
+        apart = self.pricing.apart
+        closeness = apart[self.clique].sum(0) + apart.mean(0)
+        closeness[self.clique] = np.inf
+        return np.argsort(np.argsort(-closeness, kind="stable")) < _CROWD
+
+    def bound(self, budget: Budget) -> None:
+        """A bound for some of the users holds for all, and on a large network is far quicker."""
+        users = len(self.demands)
+        if not self.pricing.is_complete:
+            self.pricing.add(self.frame)
+        if users > 1.5 * _CROWD:
+            terms = self.demands * self._crowd(), self.lower, len(self.frame)
+            self.lower = bound_by_prices(self.pricing, *terms, budget)[0]
+        if users <= PRICED_USERS:
+            terms = self.demands, self.lower, len(self.frame)
+            self.lower, self.shares = bound_by_prices(self.pricing, *terms, budget)
+
+    def round_off(self, work: float, budget: Budget) -> None:
+        """Start from the linear program's slots, each with a chance as large as its share."""
+        if self.shares is None or self.is_proved:
+            return
+        used = self.rng.permutation(np.flatnonzero(self.shares > 1e-9))
+        counts = np.diff(np.floor(np.cumsum([0, *self.shares[used]]) + self.rng.random()))
+        sets = self.pricing.sets[np.repeat(used, counts.astype(int))]
+        length = self.rng.choice([self.lower, len(self.frame) - 1])
+        start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
+        self._completed(start, budget.effort * work * len(self.demands), budget)
+
+    def backtrack(self, budget: Budget) -> None:
+        """Rule out the length of the lower bound, or find such a frame, while that is quick."""
+        most = _MOST_WORK * budget.effort
+        while self.fits_memory and not self.is_proved:
+            frame, liked = np.zeros_like(self.frame[: self.lower]), self.frame[: self.lower].copy()
+            terms = self.demands, self.failures, liked, self.backtrack_work, budget.stop
+            slots = slots_for(self.pricing.needs, *frame.shape)
+            verdict = decide_frame(self.pricing.needs, slots, frame, *terms)
+            if verdict != IMPOSSIBLE:
+                if verdict == FOUND and all(self._shares_a_slot(slot) for slot in frame):
+                    self.offer(frame)
+                self.backtrack_work = min(self.backtrack_work * _RESTART_GROWTH, most)
+                return
+            self.lower += 1
+
+    def _shares_a_slot(self, members: np.ndarray) -> bool:
+        """By the true test, which is stricter than the one behind the bounds."""
+        return bool((self.model.fill(np.flatnonzero(members)[None])[0] == members).all())
+
+    def run(self, budget: Budget) -> None:
+        if self.pricing.is_complete and not self.is_proved:
+            self.solve_from_subsets(budget)
+            return
+        self.shorten(_FIRST_WORK, budget)
+        with budget.share(time=_PRICING_TIME, progress=0.5) as share:
+            self.bound(share)
+        rounds = 0
+        while not (self.is_proved or budget.spent) and (budget.timed or rounds < _ROUNDS):
+            self.backtrack(budget)
+            self.round_off(_SEARCH_WORK / _ROUNDS / 2, budget)
+            self.shorten(_SEARCH_WORK / _ROUNDS / 2, budget)
+            budget.advance(0.5 / _ROUNDS)
+            rounds += 1
+
+
+def _powers(model: SlotModel, frame: np.ndarray, budget: Budget) -> np.ndarray:
+    """`(slots, users)`. A set on the very edge of fitting may fail here, and is then split."""
+
+    def rows(members: np.ndarray) -> np.ndarray:
+        assigned = np.full(frame.shape[1], -1)
+        assigned[members] = 0
+        power = model.powers(assigned, budget)
+        if not power[members].all():
+            if len(members) > 1:
+                return np.vstack([rows(members[:-1]), rows(members[-1:])])
+            power[members] = 1.0
+        return power[None]
+
+    sets, places = np.unique(frame, axis=0, return_inverse=True)
+    powers = [rows(np.flatnonzero(members)) for members in sets]
+    return np.vstack([powers[place] for place in places.reshape(-1)])
+
+
+def shortest_frames(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> FrameSolution:
+    """The request's weights are the demands."""
+    networks, users = request.weights.shape
+    found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    lower = np.zeros(networks, np.int64)
+
+    def solve(index: int, share: Budget) -> None:
+        model = slot_model(request, index, targets[index])
+        if len(model.users):
+            demands = request.weights[index, model.users].astype(np.int64)
+            with np.errstate(all="ignore"):
+                search = FrameSearch(model, demands, request.stream(0), share)
+                search.run(share)
+                found[index] = model.users, _powers(model, search.frame, share)
+            lower[index] = search.lower
+
+    if users:
+        budget.in_jobs(solve, np.ones(networks), np.arange(networks))
+    longest = max((len(powers) for _, powers in found.values()), default=0)
+    within_limit("entries in the precoders", networks * longest * users)
+    power = np.zeros((networks, longest, users))
+    for index, (served, powers) in found.items():
+        power[index][: len(powers), served] = powers
+    return FrameSolution(power=power, lower_bound=lower)

@@ -1,0 +1,1 @@
+"""The compiled loops of the slot models, and of the searches above them."""

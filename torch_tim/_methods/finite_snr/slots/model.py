@@ -1,0 +1,96 @@
+"""What a kind of slot provides to the searches."""
+
+import abc
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...._base.budget import Budget
+from .kernels.assignment import mark_slots, thin_out
+from .kernels.fixed import Needs
+from .kernels.frame_search import fill_slots
+from .kernels.operations import Slots, new_slots
+
+EXACT_USERS = 12  # up to here slots are found from all subsets, at a cost of 3**users
+LENIENCE = 1 - 1e-9  # on the targets behind a bound, so that no rounding can hide a set that fits
+_MOST_INVERSES = 1e7  # entries, of all slots together, above which each has less room
+
+
+def scaled(needs: Needs, factor: float) -> Needs:
+    """As if each target were this many times as high."""
+    return needs._replace(demand=factor * needs.demand, floor=factor * needs.floor)
+
+
+def slots_for(test: Any, count: int, room: int) -> Slots:
+    return new_slots(count, room, isinstance(test, Needs) and test.power_control)
+
+
+class SlotModel(abc.ABC):
+    """Which users of one network fit in a slot. Each must fit alone, and so must any subset.
+
+    A model gives its `test`, its `relaxation` and its `powers`. One whose test is slow also has a
+    `stand_in`, which is searched first.
+    """
+
+    users: np.ndarray  # their places in the network
+    test: Any  # a `SlotTest`, with the operations that `kernels/operations.py` lists
+    is_stand_in_sure = True  # whatever fits the stand-in truly fits
+    annealing_work = math.inf  # the most that a slow test gets for each user, at effort 1
+
+    @property
+    def stand_in(self) -> "SlotModel":
+        """A model of the same users that is about right, and quick."""
+        return self
+
+    @property
+    @abc.abstractmethod
+    def relaxation(self) -> Needs:
+        """Fixed gains on which everything fits that truly does, so that bounds on them hold."""
+
+    @abc.abstractmethod
+    def powers(self, assigned: np.ndarray, budget: Budget) -> np.ndarray:
+        """Each user's power, given its slot or -1. A slot that does not fit loses users, at 0."""
+
+    def exact_test(self, in_doubt: bool) -> Any:
+        """A test that errs only on the very edge, and there says `in_doubt`."""
+        return self.relaxation if in_doubt else self.test
+
+    @property
+    def is_slow(self) -> bool:
+        return self.stand_in is not self
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.users) <= EXACT_USERS
+
+    def new_slots(self, count: int) -> Slots:
+        """Many slots have room for only some of the users each, so that memory stays bounded."""
+        users = len(self.users)
+        room = max(4 * users // max(count, 1), math.isqrt(int(_MOST_INVERSES / max(count, 1))))
+        return slots_for(self.test, count, min(users, room))
+
+    @cached_property
+    def _one_slot(self) -> Slots:
+        return self.new_slots(1)
+
+    def subsets(self, in_doubt: bool, budget: Budget) -> np.ndarray:
+        """By bit mask, whether a set fits in a slot. On the very edge the answer is `in_doubt`."""
+        test, users = self.exact_test(in_doubt), len(self.users)
+        shares_a_slot = np.full(1 << users, in_doubt)
+        stop = budget.stop if self.is_slow else np.zeros_like(budget.stop)
+        mark_slots(test, slots_for(test, 1, users), users, shares_a_slot, stop)
+        return shares_a_slot
+
+    def fill(self, orders: np.ndarray) -> np.ndarray:
+        """A slot for each row of users, which are let in one by one wherever they fit."""
+        filled = np.zeros((len(orders), len(self.users)), bool)
+        fill_slots(self.test, self._one_slot, np.ascontiguousarray(orders), filled)
+        return filled
+
+    def thinned(self, assignments: np.ndarray) -> np.ndarray:
+        """These rows of slots, with -1 for the users that must leave for all slots to fit."""
+        assignments = assignments.copy()
+        thin_out(self.test, self.new_slots(assignments.max(initial=-1) + 1), assignments)
+        return assignments

@@ -1,0 +1,97 @@
+"""The sets that share a slot, as columns of a linear program, and the dearest at any prices."""
+
+import numpy as np
+import scipy
+
+from ...._base.budget import Budget
+from ...._bounds.programs import highs_options
+from .kernels.frame_search import fill_slots
+from .kernels.heaviest import heaviest_sets, pairs_apart
+from .model import SlotModel, slots_for
+
+PRICED_USERS = 150  # above this the exact search is not tried: it would seldom end
+_QUICK_WORK = 3e5  # of a first look for a heavy set, which is mostly enough
+_LONG_WORK = 1e7
+_KEPT_SETS = 6  # of the records in one search
+
+
+def greedy_clique(apart: np.ndarray, worth: np.ndarray, among: np.ndarray) -> list[int]:
+    """Users that are pairwise apart: each time the worthiest that is apart from all before it."""
+    clique = []
+    while len(among):
+        clique.append(among[worth[among].argmax()])
+        among = among[apart[clique[-1], among]]
+    return clique
+
+
+def prices_of_cover(
+    costs: np.ndarray, rows: np.ndarray, least: np.ndarray, budget: Budget
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The cheapest `x >= 0` with `rows @ x >= least`, and each row's price; None if time is up."""
+    found = scipy.optimize.linprog(costs, -rows, -least, options=highs_options(budget))
+    return (found.x, np.maximum(-found.ineqlin.marginals, 0)) if found.success else None
+
+
+class Pricing:
+    """`sets` has a row for each known set that may fit. `work` is what the searches have left."""
+
+    def __init__(self, model: SlotModel, work: float, budget: Budget) -> None:
+        self.work, self.needs = work, model.relaxation
+        self.apart, users = pairs_apart(self.needs), len(model.users)
+        self.sets = np.zeros((0, users), bool)
+        self.is_complete = model.is_small
+        if self.is_complete:
+            self.sets = largest_sets(model.subsets(True, budget), users)
+
+    @property
+    def program_work(self) -> float:
+        """About what a linear program over the known sets costs, in the searches' units."""
+        return 5e5 + 100 * self.sets.size
+
+    def add(self, sets: np.ndarray) -> bool:
+        """Whether any was new."""
+        known = {row.tobytes() for row in self.sets}
+        new = {row.tobytes(): row for row in sets if row.tobytes() not in known}
+        self.sets = np.vstack([self.sets, *new.values()])
+        return bool(new)
+
+    def search(
+        self, prices: np.ndarray, record: float, work: float, budget: Budget
+    ) -> tuple[np.ndarray, float]:
+        """Sets dearer than the record, the dearest last, and a bound on the price of every set."""
+        if self.is_complete:
+            totals = self.sets @ prices
+            dearest = self.sets[[totals.argmax()]]
+            return dearest[dearest @ prices > record], max(record, totals.max())
+        priced = np.flatnonzero(prices > 0)
+        # Those apart from the most price go last into cliques, and so are branched on first.
+        order = np.lexsort((-prices[priced], self.apart[priced] @ prices))
+        found, work = np.zeros((_KEPT_SETS, len(prices)), bool), min(work, self.work)
+        count, bound, left = heaviest_sets(
+            self.needs, prices, priced[order], record, found, work, budget.stop
+        )
+        self.work -= work - left
+        return np.roll(found, -count, 0)[_KEPT_SETS - min(count, _KEPT_SETS) :], bound
+
+    def extend(self, prices: np.ndarray, record: float, budget: Budget) -> tuple[bool, float]:
+        """Add sets dearer than the record. Returns whether any was new, and a bound on all sets."""
+        found, bound = self.search(prices, record, _QUICK_WORK, budget)
+        if not len(found) and bound > record:
+            found, bound = self.search(prices, record, _LONG_WORK, budget)
+        if not len(found) and bound > record:
+            found, bound = self.search(prices, record, 1e15, budget)
+        return self.add(self._filled(found)), bound
+
+    def _filled(self, sets: np.ndarray) -> np.ndarray:
+        """With further users that fit. They have no price now, and may have one later."""
+        noise = np.random.default_rng(len(self.sets)).random(sets.shape)
+        orders, filled = np.argsort(noise - sets, 1), np.zeros_like(sets)
+        fill_slots(self.needs, slots_for(self.needs, 1, sets.shape[1]), orders, filled)
+        return filled | sets
+
+
+def largest_sets(shares_a_slot: np.ndarray, users: int) -> np.ndarray:
+    """A row for each set in this table that no further user can join."""
+    masks, bits = np.flatnonzero(shares_a_slot)[:, None], 1 << np.arange(users)
+    members = masks & bits > 0
+    return members[(members | ~shares_a_slot[masks | bits]).all(1)]
