@@ -62,8 +62,10 @@ def test_the_exact_search_from_nothing_meets_the_proved_optimum(rank, kind):
         ExactSearch(part).run(2e9, rng, Budget())
         assert part.bound * part.unit >= known.weight * (1 - 1e-14)
         assert part.weight * part.unit <= known.upper_bound * (1 + 1e-14)
-        proved += part.proved
-    assert proved >= 2 or kind == "wide"
+        # Among weights of twelve decades, the lightest are below what the programs resolve.
+        gap = 1 - part.weight / part.bound
+        proved += gap < 1e-6 if kind == "wide" else part.proved
+    assert proved >= 2
 
 
 def test_cores_at_rank_two_are_minimal_and_do_not_fit():

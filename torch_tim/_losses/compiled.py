@@ -15,7 +15,7 @@ from .._optimizer.records import Progress, Settings
 from .._optimizer.termination import NOT_FINITE, RUNNING
 from .._runtime.adjacency import Adjacency, adjacency
 from .costs import Costs
-from .kernels.batch import Batch, evaluate, improve
+from .kernels.batch import LossBatch, evaluate, improve
 from .terms import listed_strengths
 
 # Ordinary steps keep their residuals in problems of up to this many numbers. In larger ones that
@@ -25,7 +25,7 @@ _SECONDS_A_NUMBER = 2e-7  # roughly, for one iteration
 
 
 class Networks(NamedTuple):
-    """The first fields of `Batch`."""
+    """The first fields of `LossBatch`."""
 
     hears: Adjacency
     strengths: np.ndarray
@@ -57,7 +57,7 @@ class CompiledLoss:
         """`shape` is that of the flat batch's points."""
         self.values, self.steps = np.zeros(shape[0]), np.zeros(shape[0], np.int64)
         weights = np.ones((shape[0], shape[1] // 2))
-        self.batch = Batch(*networks, weights, np.full(shape, math.nan), costs, geometry)
+        self.batch = LossBatch(*networks, weights, np.full(shape, math.nan), costs, geometry)
         self._unjudged = np.ones(shape[0], bool)
         self._settings: Settings | None = None
 

@@ -10,6 +10,7 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
+from .._networks import reception
 from .._networks.base_channel import full_power
 from .._networks.channel import Channel
 from .._networks.channel_checks import check_range
@@ -72,11 +73,9 @@ def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     check_range("gains", gains)
     if not snr_db.isfinite().all():
         raise ValueError(f"snr_db must be finite, got {snr_db.tolist()}")
-    received = gains * (result.decoders @ result.precoders.mT).square()
-    received = received * energies.unsqueeze(-2)
-    interference = received.masked_fill(torch.eye(users, device=device).bool(), 0).sum(-1)
-    energy = 10 ** (snr_db.unsqueeze(-1) / 10)
-    return energy * received.diagonal(dim1=-2, dim2=-1) / (1 + energy * interference)
+    shares = energies / max(result.precoders.shape[-1], 1)  # of full power, over all columns
+    sent = reception.Transmission(result.precoders * shares.sqrt().unsqueeze(-1), result.decoders)
+    return reception.sinr(gains, 10 ** (snr_db[..., None, None] / 10), sent)
 
 
 @public

@@ -51,7 +51,7 @@ def test_every_step_runs_on_a_device_that_has_no_values(monkeypatch):
     class Shadowed(gated_descent.GatedDescent):
         def __init__(self, links, *tensors):
             super().__init__(links, *tensors)
-            on_meta = gated_descent.Links(*(x.to("meta") for x in links))
+            on_meta = gated_descent.LinkRows(*(x.to("meta") for x in links))
             self.shadow = gated_descent.GatedDescent(
                 on_meta, *(x.to("meta") for x in tensors[:3]), 0.01
             )

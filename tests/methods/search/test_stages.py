@@ -9,24 +9,39 @@ from support import reference
 
 import torch_tim as tim
 from torch_tim._base.errors import BoundConflict
-from torch_tim._methods.search import exact, incumbent, stages
+from torch_tim._methods.search import exact, incumbent, runner, stages
 from torch_tim._requests import sizes
 from torch_tim._requests.parts import Part
 
-NETWORKS = {
-    "8": lambda: reference("eight_users_sparse")["mask"],
-    "50": lambda: tim.Topology.random(50, 330, seed=0),
-    "100,000": lambda: tim.Topology.random(100_000, 500_000, seed=0),
+ROUTES = {
+    "8 users": (lambda: reference("eight_users_sparse")["mask"], 1, "subset tables, subset search"),
+    "50 users": (
+        lambda: tim.Topology.random(50, 330, seed=0),
+        1,
+        "packing bound, first fit, linear program, annealing, local colouring, growth, restarts, "
+        "best responses, raising the gains",
+    ),
+    "100,000 users": (
+        lambda: tim.Topology.random(100_000, 500_000, seed=0),
+        0.05,
+        "packing bound, first fit by groups, heat bath, graphic codes, best responses",
+    ),
 }
 
 
-@pytest.mark.parametrize("users", NETWORKS)
-def test_the_route_is_the_one_that_the_table_describes(users, caplog):
-    told = re.search(rf"- {users} users: ([^.]*)\.", stages.__doc__)[1]
+@pytest.mark.parametrize("size", ROUTES)
+def test_the_log_tells_the_route_that_each_size_takes(size, caplog):
+    network, effort, route = ROUTES[size]
     with caplog.at_level(logging.DEBUG, "torch_tim.search"):
-        tim.admit(NETWORKS[users](), 3, effort=0.05 if len(users) > 2 else 1)
-    ran = [line.partition(":")[0] for line in caplog.messages]
-    assert ran == " ".join(told.split()).split(", ")
+        tim.admit(network(), 3, effort=effort)
+    assert ", ".join(line.partition(":")[0] for line in caplog.messages) == route
+
+
+def test_logging_does_not_change_what_runs(caplog, monkeypatch):
+    monkeypatch.setattr(runner, "Batch", None)  # one small network needs none
+    with caplog.at_level(logging.DEBUG, "torch_tim.search"):
+        assert tim.admit(np.ones((4, 4)), 2).optimal
+    assert caplog.messages == ["subset tables: the whole network"]
 
 
 def test_the_table_is_in_the_order_of_its_phases():

@@ -15,7 +15,7 @@ from ..costs import Costs
 from .quotient import ALL_VECTORS, SQUARES, Quotient, loss
 
 
-class Batch(NamedTuple):
+class LossBatch(NamedTuple):
     hears: Adjacency  # over the users of all networks
     strengths: np.ndarray  # for each link, or empty
     present: np.ndarray  # (networks, users)
@@ -27,7 +27,7 @@ class Batch(NamedTuple):
 
 
 @allocating
-def _new_model(batch: Batch, members: np.ndarray) -> Quotient:
+def _new_model(batch: LossBatch, members: np.ndarray) -> Quotient:
     users, rank, links = batch.present.shape[1], batch.points.shape[2], 0
     for member in members:
         first = batch.network[member] * users
@@ -43,7 +43,7 @@ def _new_model(batch: Batch, members: np.ndarray) -> Quotient:
 
 
 @inner
-def _pose(model: Quotient, batch: Batch, member: int, place: np.ndarray) -> None:
+def _pose(model: Quotient, batch: LossBatch, member: int, place: np.ndarray) -> None:
     """Load a member. `place` gets each user's row, or -1 for padding whose rows are zero.
 
     Such padding stays zero and is left out. Any other takes part in the metric.
@@ -81,7 +81,7 @@ def _pose(model: Quotient, batch: Batch, member: int, place: np.ndarray) -> None
 
 
 @kernel
-def evaluate(batch: Batch, members: np.ndarray, values: np.ndarray) -> None:
+def evaluate(batch: LossBatch, members: np.ndarray, values: np.ndarray) -> None:
     model, place = _new_model(batch, members), np.zeros(batch.present.shape[1], np.int64)
     for member in members:
         _pose(model, batch, member, place)
@@ -90,7 +90,7 @@ def evaluate(batch: Batch, members: np.ndarray, values: np.ndarray) -> None:
 
 @kernel
 def improve(
-    batch: Batch,
+    batch: LossBatch,
     members: np.ndarray,
     table: np.ndarray,
     steps: np.ndarray,

@@ -8,7 +8,7 @@ from ..._base.budget import Budget
 from .incumbent import Incumbent
 from .kernels.alignment import cost_of_no_gain
 from .kernels.growth import Move, local_peaks, make_move
-from .streams import random_state
+from .random_streams import random_state
 
 # A higher floor or pull shapes better vectors, and fits fewer users.
 _EXPLORE = Move(floor=0.7, pull=0.3, iterations=5, steps=100)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.budget import Budget
 from .incumbent import Incumbent
 from .kernels.coloring import anneal_colors, greedy_colors
-from .streams import PartStream, random_state
+from .random_streams import PartStream, random_state
 
 # Sweeps at effort 1. More colour more users, with falling returns.
 _LEAST_SWEEPS = 300  # which very large parts get

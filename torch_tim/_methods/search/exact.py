@@ -16,7 +16,7 @@ from ..._runtime.adjacency import adjacency
 from .alignment import Aligner, product_cost
 from .incumbent import Incumbent
 from .kernels.proposals import propose
-from .streams import PartStream
+from .random_streams import PartStream
 
 _SWAPS_A_USER = 40  # before the integer program is asked, which costs as much as thousands
 _MOST_NODES = 20_000  # of one program, which Ctrl-C cannot stop

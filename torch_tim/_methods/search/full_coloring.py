@@ -19,7 +19,7 @@ _TIMED_WORK = 300  # times the cube of the users: a small network needs little o
 _RESTART_GROWTH = 2  # a search that is stuck seldom gets free, so it starts anew with more work
 
 
-class _Search(NamedTuple):
+class _ColoringMethod(NamedTuple):
     kernel: Callable[..., bool]
     settings: tuple[bool, ...]
     share: float  # of a round's work
@@ -29,9 +29,9 @@ class _Search(NamedTuple):
 # No one search wins on all graphs. Weights settle geometric ones at once or not at all, clashes are
 # best on random ones, and partial colourings find a planted one.
 _SEARCHES = (
-    _Search(place_the_rest, (True,), share=0.1, share_if_timed=0.1),
-    _Search(remove_clashes, (), share=1, share_if_timed=1),
-    _Search(place_the_rest, (False,), share=0, share_if_timed=0.7),
+    _ColoringMethod(place_the_rest, (True,), share=0.1, share_if_timed=0.1),
+    _ColoringMethod(remove_clashes, (), share=1, share_if_timed=1),
+    _ColoringMethod(place_the_rest, (False,), share=0, share_if_timed=0.7),
 )
 
 

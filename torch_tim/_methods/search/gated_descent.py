@@ -30,7 +30,7 @@ _GATE_RATE = 1.5
 _CROWD = 5  # links for each channel use, at which a gate moves half as fast
 
 
-class Links(NamedTuple):
+class LinkRows(NamedTuple):
     """The links among n users. Row i is a decoder, and row n + i a precoder."""
 
     ends: Tensor  # (2 links,): the row of each link's decoder, and then of each link's precoder
@@ -50,7 +50,7 @@ class GatedDescent:
     """Its tensors have the starts along their last axis, which keeps every operation wide."""
 
     def __init__(
-        self, links: Links, vectors: Tensor, gates: Tensor, weights: Tensor, min_gain: float
+        self, links: LinkRows, vectors: Tensor, gates: Tensor, weights: Tensor, min_gain: float
     ) -> None:
         """`vectors` are `(2 n, rank, starts)`, `gates` `(n, starts)` and `weights` `(n, 1)`."""
         self.links, self.gates, self.weights = links, gates, weights

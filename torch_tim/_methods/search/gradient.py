@@ -11,8 +11,8 @@ from ..._base.limits import within_limit
 from ..._requests.solutions import PRECODERS
 from ..._runtime.adjacency import adjacency
 from .batch import Batch
-from .gated_descent import STEPS_A_ROUND, GatedDescent, Links
-from .streams import BatchStream
+from .gated_descent import STEPS_A_ROUND, GatedDescent, LinkRows
+from .random_streams import BatchStream
 
 _STEPS = 800  # at effort 1
 _STARTS = 16
@@ -46,7 +46,7 @@ def _groups(batch: Batch, chosen: np.ndarray) -> list[_Group]:
     return groups
 
 
-def _links(batch: Batch, group: list[int], firsts: np.ndarray, device: torch.device) -> Links:
+def _links(batch: Batch, group: list[int], firsts: np.ndarray, device: torch.device) -> LinkRows:
     hears = [batch.part(part)[0] for part in group]
     users = firsts[-1]
     receivers = np.arange(users).repeat(np.concatenate([np.diff(x.indptr) for x in hears]))
@@ -54,7 +54,7 @@ def _links(batch: Batch, group: list[int], firsts: np.ndarray, device: torch.dev
     rows = np.concatenate([receivers, users + transmitters])
     partners = adjacency(rows, np.roll(np.arange(len(rows)), len(receivers)), 2 * users)
     fields = rows, partners.others, partners.indptr[:-1]
-    return Links(*(torch.from_numpy(x.astype(np.int64)).to(device) for x in fields))
+    return LinkRows(*(torch.from_numpy(x.astype(np.int64)).to(device) for x in fields))
 
 
 def _begun(batch: Batch, group: list[int], firsts: np.ndarray, drawn: np.ndarray) -> GatedDescent:

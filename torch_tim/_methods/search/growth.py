@@ -12,7 +12,7 @@ from ..._base.budget import Budget
 from .alignment import Aligner, product_cost
 from .incumbent import Incumbent, gains
 from .kernels.growth import Move
-from .streams import PartStream
+from .random_streams import PartStream
 
 # Floors and pulls that raise the gains. Larger steps are quicker, and stall the finish more often.
 _RAISES = ((0.5, 0.03), (0.7, 0.01), (0.85, 0.01), (1.0, 0.003), (1.0, 0.001))

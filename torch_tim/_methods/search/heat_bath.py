@@ -12,7 +12,7 @@ from .growth import HUGE_SHARE, work_on_huge
 from .incumbent import Incumbent
 from .kernels.coloring import greedy_colors
 from .kernels.heat_bath import AHEAD, Bath, bathe, renumbered
-from .streams import PartStream
+from .random_streams import PartStream
 
 # Sweeps at effort 1. Three times as many admit about 0.6% more.
 _LEAST_SWEEPS = 800

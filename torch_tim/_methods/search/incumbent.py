@@ -15,7 +15,7 @@ from ..._requests.parts import Part
 from ..._requests.solutions import DECODERS, PRECODERS
 from ..._runtime.adjacency import Adjacency
 from .kernels.responses import best_responses
-from .streams import PartStream
+from .random_streams import PartStream
 
 Kept = TypeVar("Kept")
 

@@ -13,7 +13,7 @@ from ..._requests.solutions import DECODERS, PRECODERS
 from .coloring import cooling, sweep_count
 from .incumbent import Incumbent, by_color, gains
 from .kernels.local_coloring import Heat, LocalColoring, anneal_local_colors
-from .streams import PartStream, random_state
+from .random_streams import PartStream, random_state
 
 _HOTTEST = 0.18  # cooler than colouring's, so that its start is loosened but not lost
 _SWEEP_COST = 8  # in sweeps of plain colouring, so that the two stages take about as long

@@ -1,11 +1,11 @@
 """The searches other than the default one. A plan is a table, as `STAGES` is."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..._base.budget import Budget
 from ..._bounds.upper import TABLE_TIME
 from ..._requests import sizes
-from . import gradient, repair, small_parts
+from . import exact, gradient, growth, repair, small_parts, tabu
 from .incumbent import Incumbent
 from .stages import (
     STAGES,
@@ -53,12 +53,12 @@ def quick(plan: Plan, rank: int, moves: float) -> Plan:
     reach = between(sizes.TINY + 1, sizes.TABU if rank <= TABU_RANK else sizes.TINY)
     stages: list[Stage] = []
     for stage in plan:
-        if stage.name == "tabu search":
+        if stage.run is tabu.search:
             settings = {**stage.settings, "moves": moves}
             stages.append(stage._replace(users=reach, when=always, settings=settings))
         elif stage.kind is Kind.NUMERICAL:
             stages += _outside(stage, range(reach.start, max(reach.start, stage.users.stop)))
-        elif stage.name == "packing bound":
+        elif stage.run is Incumbent.bound_by_packing:
             stages.append(stage._replace(users=reach, kind=Kind.BOUND))
             stages += _outside(stage, reach)
         elif stage.kind is Kind.BOUND:
@@ -74,18 +74,19 @@ def _exact_search_needs_cuts(part: Incumbent, budget: Budget) -> bool:
 
 def decision_only(plan: Plan) -> Plan:
     """For who is admitted, with neither a tight bound nor high gains."""
-    has_exact_search = any(stage.name == "exact search" for stage in plan)
+    has_exact_search = any(stage.run is exact.search for stage in plan)
     stages = []
     for stage in plan:
-        if stage.name == "linear program" and has_exact_search:
+        if stage.run is Incumbent.bound_by_program and has_exact_search:
             stages.append(stage._replace(when=_exact_search_needs_cuts))
         elif stage.kind is not Kind.BOUND and stage.phase is not Phase.FINISH:
             stages.append(stage)
     return tuple(stages)
 
 
-def _rows(*names: str) -> Plan:
-    return tuple(stage for stage in STAGES if stage.name in names)
+def _stage_of(run: Callable[..., object]) -> Stage:
+    (stage,) = (stage for stage in STAGES if stage.run is run)
+    return stage
 
 
 def _table_bound(users: int) -> Stage:
@@ -98,17 +99,19 @@ _DESCENT = Stage("gated descent", Phase.BATCH, Kind.SLOTS, above(0), gradient.de
 _REPAIR = Stage(
     "repair", Phase.FINISH, Kind.SLOTS, above(0), repair.repair_points, settings={"aligns": True}
 )
-_RESPONSES = _rows("best responses")[0]._replace(users=above(0))
+_RESPONSES = _stage_of(Incumbent.improve_by_responses)._replace(users=above(0))
+_PACKING = _stage_of(Incumbent.bound_by_packing)
 
-CHEAP_BOUND = (_table_bound(sizes.SMALL), *_rows("packing bound"))
+CHEAP_BOUND = (_table_bound(sizes.SMALL), _PACKING)
 # Its bounds only tell when to stop.
-REPAIR = (_table_bound(sizes.TINY), *_rows("packing bound"), _REPAIR, _RESPONSES)
+REPAIR = (_table_bound(sizes.TINY), _PACKING, _REPAIR, _RESPONSES)
 GRADIENT = (
     _table_bound(sizes.TABLED),
     _DESCENT,
-    *_rows("packing bound", "linear program"),
+    _PACKING,
+    _stage_of(Incumbent.bound_by_program),
     _REPAIR,
     _RESPONSES,
-    *_rows("raising the gains"),
+    _stage_of(growth.raise_gains),
 )
 PLANS = {"auto": STAGES, "coloring": slots_only(STAGES), "gradient": GRADIENT}

@@ -17,7 +17,7 @@ from .growth import has_room_for_metric, nominal_work
 from .incumbent import Incumbent, by_color
 from .kernels.growth import Move
 from .kernels.repair import fit_in
-from .streams import PartStream
+from .random_streams import PartStream
 
 _SHAPING = Move(floor=0.75, pull=0.45, iterations=10)
 # A point whose links leak this share of what random vectors would, or less, is aligned. Its sizes

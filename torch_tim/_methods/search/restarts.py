@@ -14,7 +14,7 @@ from .alignment import Aligner
 from .growth import affordable_work
 from .incumbent import Incumbent
 from .kernels.growth import Move
-from .streams import PartStream
+from .random_streams import PartStream
 
 # The settings of the first descent, and the ranges from which those of later ones are drawn.
 _FLOOR, _FLOORS = 0.65, (0.5, 0.7)

@@ -104,7 +104,8 @@ def search(
     request: Request, budget: Budget, plan: Plan = STAGES, start: np.ndarray | None = None
 ) -> Solution:
     is_plain = plan is STAGES and request.min_gain <= 1 - 1e-9
-    if is_plain and not _log.isEnabledFor(logging.DEBUG) and (found := settled_by_tables(request)):
+    if is_plain and (found := settled_by_tables(request)):
+        _log.debug("subset tables: the whole network")
         return found
     batch = Batch(request, start)
     run_plan(batch, plan, budget)

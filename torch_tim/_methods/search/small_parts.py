@@ -18,7 +18,7 @@ from .batch import Batch
 from .incumbent import Incumbent
 from .kernels import small_codes, small_search
 from .kernels.independent import SECONDS_A_PAIR, STEPS, solve_rank_one
-from .streams import BatchStream, PartStream, random_state
+from .random_streams import BatchStream, PartStream, random_state
 
 _STARTS = 16  # for a subset that is neither solved nor refuted; more prove more, slower
 _ENDLESS_STARTS = 10**12

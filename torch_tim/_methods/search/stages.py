@@ -7,6 +7,8 @@ scheme replaces the last one only if it is heavier, so on a tie plain slots stay
 The sizes, from `sizes.py`: TINY 12, SMALL 16, TABLED 18, BRANCHING 9 to 256, TABU 256, EXACT 300
 (3,000 at rank 1), HUGE 5,000. With `min_gain=1`, only the stages of the kind SLOTS and BOUND run.
 
+A single network that the subset tables prove is answered by them alone (`one_small.py`).
+
 Typically, at rank 3 and without weights or a time limit, a sparse connected part goes this way:
 
 - 8 users: subset tables, subset search.

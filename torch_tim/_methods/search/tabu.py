@@ -9,7 +9,7 @@ from .incumbent import by_color, gains
 from .kernels.responses import best_responses
 from .kernels.tabu import PLAIN, color_by_tabu
 from .local_coloring import palettes
-from .streams import BatchStream, random_state
+from .random_streams import BatchStream, random_state
 
 _SECONDS_A_USER = 5e-5  # roughly
 _MOST_EFFORT = 10  # more is better spent on the later stages

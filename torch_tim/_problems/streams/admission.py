@@ -14,7 +14,7 @@ from ..._methods.search.runner import search
 from ..._requests.request import Request
 from ..._requests.streams import StreamScheme
 from ..._results.streams import StreamAdmission
-from .posing import Batch
+from .posing import PosedBatch
 
 
 @public
@@ -67,7 +67,9 @@ def admit_streams(
         (2, True)
     """
     rank, seed = arguments.integer("rank", rank, 1), arguments.integer("seed", seed)
-    batch = Batch(topology, holds, min_gain, streams=streams, antennas=antennas, weights=weights)
+    batch = PosedBatch(
+        topology, holds, min_gain, streams=streams, antennas=antennas, weights=weights
+    )
     wanted, given = batch.counts("streams", "streams in a network"), batch.values.get("weights")
     within_limit("streams in a network", int(wanted.sum(1).max(initial=0)))
     batch.check_room(most := int(wanted.max(initial=1)), rank)

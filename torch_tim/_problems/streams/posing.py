@@ -28,7 +28,7 @@ def _holds(holds: Any, users: int) -> Tensor:
     return holds != 0
 
 
-class Batch:
+class PosedBatch:
     """The arguments of a call, checked and broadcast against each other."""
 
     def __init__(self, source: Any, holds: Any, min_gain: Any, **values: Any) -> None:

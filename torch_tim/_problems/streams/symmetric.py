@@ -13,12 +13,14 @@ from ..._methods.search.full_coloring import first_slots
 from ..._requests.streams import StreamScheme
 from ..._results.streams import SymmetricDof
 from ..min_rank.solve import lowest_ranks
-from .posing import Batch
+from .posing import PosedBatch
 
 _ONE_STREAM_TIME = 0.4  # of a time limit, where more streams follow
 
 
-def _one_stream_each(batch: Batch, seed: int, time: float, budget: Budget) -> list[StreamScheme]:
+def _one_stream_each(
+    batch: PosedBatch, seed: int, time: float, budget: Budget
+) -> list[StreamScheme]:
     """That of `min_rank`, or only a first colouring where choices will improve on it."""
     vectors, has_choices = {}, batch.has_choices
     if len(plain := np.flatnonzero(~has_choices)):
@@ -81,7 +83,7 @@ def symmetric_dof(
         (2, 5, True)
     """
     most, seed = arguments.integer("max_streams", max_streams, 1), arguments.integer("seed", seed)
-    batch = Batch(topology, holds, min_gain, antennas=antennas)
+    batch = PosedBatch(topology, holds, min_gain, antennas=antennas)
     users, has_choices = batch.present.sum(1), batch.has_choices
     within_limit("streams in a network", most * int(users.max(initial=1)))
     bounds, members = np.zeros(len(users)), np.flatnonzero(users)

@@ -31,7 +31,7 @@ class _Spent(Exception):
     """Ends a solver of SciPy's from within."""
 
 
-class _Search:
+class _FloorSearch:
     """The best powers so far that meet the floors."""
 
     def __init__(
@@ -176,7 +176,7 @@ class _Search:
 
 
 def _meet_floors(
-    request: ChannelRequest, search: _Search, unfloored: np.ndarray, budget: Budget
+    request: ChannelRequest, search: _FloorSearch, unfloored: np.ndarray, budget: Budget
 ) -> np.ndarray:
     if search.offer(unfloored):
         return unfloored
@@ -216,7 +216,7 @@ def meet_floors(
             )
             terms = request.weights[index, on], floors[index, on], request.conflicts[index][pairs]
             powers[index, on] = _meet_floors(
-                request, _Search(model, *terms), powers[index, on], share
+                request, _FloorSearch(model, *terms), powers[index, on], share
             )
 
     budget.in_jobs(solve, np.ones(len(powers)), np.arange(len(powers)))

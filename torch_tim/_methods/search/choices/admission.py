@@ -20,7 +20,7 @@ _GROWN_STREAMS = 300  # above this, a solve for each further user would take too
 _NEWCOMERS = 8  # the users that are tried one at a time, at effort 1
 
 
-class _Search:
+class _ChoiceSearch:
     def __init__(self, task: Task, bound: float, first: StreamScheme) -> None:
         self.task, self.bound, self.scheme = task, bound, first
 
@@ -101,7 +101,7 @@ def _by_choices(task: Task, bound: float, budget: Budget) -> tuple[StreamScheme,
     found = None
     for attempt, turn in enumerate(budget.rounds(_SECONDS_A_STREAM * max(task.streams.sum(), 1))):
         slots = best_slots(task, bound, turn, attempt)
-        found = found or _Search(task, bound, slots)
+        found = found or _ChoiceSearch(task, bound, slots)
         found.offer(slots)
         for stage in (found.try_every_choice, found.align_all, found.align_newcomers):
             if not (found.is_proved or budget.spent):

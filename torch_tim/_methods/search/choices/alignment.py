@@ -8,12 +8,13 @@ from ...._base.budget import Budget
 from ...._networks import Topology
 from ...._requests.request import Request
 from ...._requests.streams import Choice, StreamScheme
+from .. import exact
 from ..runner import search
 from ..stages import STAGES
 from .task import Task
 
 # On a large topology these would spend their time on a proof about one choice among many.
-_WITHOUT_PROOFS = tuple(stage for stage in STAGES if not stage.name.startswith("exact search"))
+_WITHOUT_PROOFS = tuple(stage for stage in STAGES if stage.run is not exact.search)
 
 
 def extended(task: Task, known: Choice, newcomers: np.ndarray) -> Choice:
