@@ -51,6 +51,7 @@ SECTIONS: dict[str, Callable[[bool], None]] = {
     "growth": gains.growth,
     "fairness": gains.fairness,
     "scale": large.scale,
+    "large-channels": large.large_channels,
     "reading": large.reading,
     "startup": large.startup,
     "refusals": limits.refusals,

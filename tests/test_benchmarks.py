@@ -194,6 +194,11 @@ def test_sinr_proofs(section):
     assert [(x["Proved at rank 1"], x["Proved, limit 10 s"]) for x in rows] == [(1, 1)] * 3
 
 
+def test_large_channels(section):
+    (row,) = section("large-channels")
+    assert 0 < row["Admitted"] < row["Users"] and row["Peak GiB"] > 0
+
+
 def test_coloring(section):
     (row,) = section("coloring")
     assert row["DSATUR"] > row["Limit 10 s"] == row["Chromatic number"] == 7

@@ -64,6 +64,30 @@ def scale(quick: bool) -> None:
         tables.row(kind, f"{users:,}", f"{links:,}", threads, shown, *cells)
 
 
+CHANNEL = """
+import torch_tim as tim
+def admit(users, rank):
+    channel = tim.Channel(tim.d2d_layout(users, seed=0).gains, 115, fading={fading!r})
+    started = time.perf_counter()
+    result = tim.admit_at_sinr(channel, rank, 5, outage={outage}, time_limit={limit})
+    return [time.perf_counter() - started, int(result.count), bool(result.verified), peak()]
+admit(30, 2)  # load the kernels
+out = admit({users}, {rank})
+"""
+
+
+def large_channels(quick: bool) -> None:
+    cases = [(1000, 400, None, None), (2500, 3, "rayleigh", 1), (5000, 3, "rayleigh", 1)]
+    tables.heading("Users", "Rank", "Gains", "Limit", "Seconds", "Admitted", "Peak GiB")
+    for users, rank, fading, limit in [(250, 3, "rayleigh", 0.1)] if quick else cases:
+        terms = {"fading": fading, "outage": 0.1 if fading else None, "limit": limit}
+        code = CHANNEL.format(users=users, rank=rank, **terms)
+        seconds, count, verified, peak = in_new_process(code)
+        assert verified
+        asked = f"{users:,}", rank, fading or "fixed", f"{limit} s" if limit else "none"
+        tables.row(*asked, f"{seconds:.1f}", f"{count:,}", f"{peak:.2f}")
+
+
 def reading(quick: bool) -> None:
     tables.heading("Edge list", "Links", "Seconds", "x `pandas.read_csv`", "Peak GiB")
     for kind, links in itertools.product(

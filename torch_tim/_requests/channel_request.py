@@ -9,6 +9,8 @@ from .._networks.base_channel import full_power
 from .._networks.channel import Channel
 from .request import BaseRequest
 
+_SAMPLES_A_BLOCK = 64  # are transposed at a time, which keeps their rows in the cache
+
 
 @dataclass(frozen=True)
 class ChannelRequest(BaseRequest):
@@ -42,7 +44,10 @@ class ChannelRequest(BaseRequest):
             return self.snr[index, :, :, None].copy()
         member = np.unravel_index(index, self.channel.batch_shape)
         samples = self.channel.samples[member].detach().permute(1, 2, 0).cpu().double().numpy()
-        snr = np.multiply(samples, self._full_power[member][..., None], order="C")
+        snr, power = np.empty(samples.shape), self._full_power[member][..., None]
+        for start in range(0, samples.shape[-1], _SAMPLES_A_BLOCK):
+            block = np.s_[..., start : start + _SAMPLES_A_BLOCK]
+            np.multiply(samples[block], power, out=snr[block])
         return snr.clip(0, out=snr)
 
     @cached_property

@@ -17,6 +17,7 @@ _SWEEPS_TIMES_USERS = 1e6  # a sweep costs the cube of the users, so larger netw
 _HOTTEST = 0.2  # in a heavy user's weight; hotter wastes sweeps
 _COLDEST = 0.09  # in a light user's weight; colder freezes early
 _COOLING_STEPS = 16
+_QUICK_QUENCH_USERS = 3000  # up to here a quench is so quick that it runs after time is up
 _SECONDS_A_PAIR = 4e-5  # roughly, for annealing at effort 1
 _SLOW_SECONDS_A_USER = 0.05  # the same on a slow model
 _STAND_IN_TIME = 0.3  # of a time limit
@@ -50,7 +51,8 @@ def _anneal(
         budget.advance(1 / steps)
         if budget.spent or (best >= 0).all():
             break
-    if not (model.is_slow and budget.spent):  # a quench lets in whoever still fits, however light
+    # A quench lets in whoever still fits, however light.
+    if not (budget.spent and (model.is_slow or users > _QUICK_QUENCH_USERS)):
         sweep(best.copy(), 0.0, last_sweeps)
 
 
