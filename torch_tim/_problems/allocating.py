@@ -66,13 +66,6 @@ def frozen_channel(source: Any, **values: Any) -> tuple[Channel, list[np.ndarray
     return channel, [arrays.get(name) for name in values]
 
 
-def linear_targets(targets_db: np.ndarray) -> np.ndarray:
-    """`(networks, K)`."""
-    for value in (targets_db.min(initial=0), targets_db.max(initial=0)):
-        arguments.decibels("target_db", value)
-    return 10 ** (targets_db.reshape(math.prod(targets_db.shape[:-1]), targets_db.shape[-1]) / 10)
-
-
 def allocation(
     request: ChannelRequest, solution: ChannelSolution, method: str, **terms: Any
 ) -> Allocation:

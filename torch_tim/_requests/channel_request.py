@@ -1,10 +1,11 @@
 """What a caller asks of a channel, in the form that the methods at finite SNR work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from .._base import arguments
 from .._networks.base_channel import full_power
 from .._networks.channel import Channel
 from .request import BaseRequest
@@ -14,10 +15,12 @@ _SAMPLES_A_BLOCK = 64  # are transposed at a time, which keeps their rows in the
 
 @dataclass(frozen=True)
 class ChannelRequest(BaseRequest):
+    """Powers for one channel use, unless a `rank` is given."""
+
     channel: Channel
     power_control: bool
-    outage: float | None = None
-    boost: bool = True
+    rank: int = field(default=1, kw_only=True)
+    boost: bool = field(default=True, kw_only=True)
 
     @property
     def network(self) -> Channel:
@@ -53,3 +56,31 @@ class ChannelRequest(BaseRequest):
     @cached_property
     def conflicts(self) -> np.ndarray:
         return self.channel.conflicts.cpu().numpy().reshape(self._shape)
+
+
+@dataclass(frozen=True)
+class TargetRequest(ChannelRequest):
+    """Users that each need an SINR, and on gains that move may miss it with the chance `outage`."""
+
+    targets_db: np.ndarray
+    outage: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for value in (self.targets_db.min(initial=0), self.targets_db.max(initial=0)):
+            arguments.decibels("target_db", value)
+
+    def targets(self, index: int) -> np.ndarray:
+        """One network's targets as linear ratios."""
+        return 10 ** (self.targets_db.reshape(self._shape[:2])[index] / 10)
+
+    def is_wanted(self, index: int) -> np.ndarray:
+        return self.weights[index] > 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrameRequest(TargetRequest):
+    demands: np.ndarray  # (networks, K): the slots that each user needs
+
+    def is_wanted(self, index: int) -> np.ndarray:
+        return self.demands[index] > 0

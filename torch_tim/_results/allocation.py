@@ -11,7 +11,7 @@ from torch import Tensor
 from .._base.naming import public
 from .._base.tensors import float64_array, from_array
 from .._networks import Topology
-from .._networks.base_channel import conflict_graph, has_levels, moves, nats
+from .._networks.base_channel import conflict_graph, has_levels, moves, nats, restricted
 from .._networks.channel import Channel
 from .._networks.reception import Transmission
 from . import channel_check as check
@@ -121,7 +121,10 @@ class Allocation(VectorScheme):
         """In bit/s/Hz, `(..., K)`. It is found on first use, as an expected rate is slow."""
         gap = 10 ** (self.gap_db / 10)
         if moves(self.channel):
-            rate = nats(self.channel, Transmission(self.signals, self.decoders), gap)
+            on = self.admitted.reshape(self.channel.batch_shape.numel(), self.channel.users)
+            on, rate = on.any(0).nonzero()[:, 0], torch.zeros_like(self.sinr)
+            sent = Transmission(self.signals[..., on, :], self.decoders[..., on, :])
+            rate[..., on] = nats(restricted(self.channel, on), sent, gap).to(rate)
         else:
             rate = torch.log1p(self.sinr / gap)
         return rate / math.log(2) / self.rank

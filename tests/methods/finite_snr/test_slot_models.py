@@ -1,5 +1,6 @@
-"""The searches work on any slot model, and each model's relaxation is sound."""
+"""Each slot model's relaxation is sound, and its searches are as good as on fixed gains."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
@@ -8,44 +9,10 @@ import pytest
 import torch_tim as tim
 from torch_tim._base.budget import Budget
 from torch_tim._methods.finite_snr.slots import model as models
-from torch_tim._methods.finite_snr.slots.admission import SlotAdmission
 from torch_tim._methods.finite_snr.slots.choice import slot_model
-from torch_tim._methods.finite_snr.slots.frames import FrameSearch
 from torch_tim._methods.finite_snr.slots.kernels import assignment, frame_search, reweighing
-from torch_tim._methods.finite_snr.slots.kernels.fixed import Needs
-from torch_tim._requests.channel_request import ChannelRequest
+from torch_tim._requests.channel_request import TargetRequest
 from torch_tim._runtime.cache import sources
-
-
-class Knapsack(models.SlotModel):
-    """A made-up slot, which holds users whose sizes add up to at most 1."""
-
-    def __init__(self, sizes):
-        self.users, self.sizes = np.arange(len(sizes)), sizes
-        others = ~np.eye(len(sizes), dtype=bool)
-        self.test = Needs(sizes * others, sizes, np.zeros_like(others), False)
-
-    @property
-    def relaxation(self):
-        return models.scaled(self.test, models.LENIENCE)
-
-    def powers(self, assigned, budget):
-        return 1.0 * (self.thinned(assigned[None])[0] >= 0)
-
-
-@pytest.mark.parametrize("copies", [3, 6])
-def test_a_made_up_model_gets_admission_frames_and_their_bounds(copies):
-    sizes = np.tile([0.5, 0.3, 0.2], copies)  # these fill `copies` slots exactly
-    ones, state = np.ones(len(sizes)), np.ones(1, np.uint64)
-    with Budget.open(2.0, None, 1, None) as budget:
-        admission = SlotAdmission(Knapsack(sizes), ones, 1, state)
-        bound = admission.solve(budget)
-        frames = FrameSearch(Knapsack(sizes), ones.astype(int), np.random.default_rng(0), budget)
-        frames.run(budget)
-    most = np.count_nonzero(np.sort(sizes).cumsum() < 1 + 1e-9)
-    assert admission.weight == pytest.approx(bound) == most
-    assert len(frames.frame) == frames.lower == copies
-    assert (frames.frame @ sizes < 1 + 1e-9).all() and (frames.frame.sum(0) == 1).all()
 
 
 @pytest.mark.parametrize("power_control", [True, False])
@@ -55,11 +22,11 @@ def test_whatever_fits_on_samples_fits_their_relaxation(seed, power_control):
     means = np.eye(9) + 10 ** rng.uniform(-2.5, -0.7, (9, 9))
     samples = means * 10 ** rng.normal(0, 0.03 + 0.06 * seed, (40, 9, 9))
     samples *= rng.random(samples.shape) > 0.02  # some are not heard
-    request = ChannelRequest(tim.Channel.from_samples(samples, 20), power_control, 0.2, rank=1)
-    model = slot_model(request, 0, np.full(9, 3.0))
+    channel = tim.Channel.from_samples(samples, 20)
+    model = slot_model(TargetRequest(channel, power_control, np.full(9, 4.77), 0.2), 0)
 
     def fitting(needs):
-        relaxed = Knapsack(model.relaxation.floor)
+        relaxed = copy.copy(model.stand_in)
         relaxed.test = needs
         return relaxed.subsets(False, Budget())
 

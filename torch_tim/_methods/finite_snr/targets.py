@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..._base.budget import Budget
-from ..._requests.channel_request import ChannelRequest
+from ..._requests.channel_request import TargetRequest
 from ..._requests.solutions import ChannelSolution
 from .precoders.free_precoders import FreeScheme, can_be_free, free_precoders
-from .slots.admission import SlotAdmission
+from .slots.admission import STAGES, SlotAdmission
 from .slots.admission_bounds import ROUNDING, meets
-from .slots.choice import slot_model
+from .slots.choice import on_each_model
+from .slots.model import SlotModel
+from .slots.stages import run_stages
 
 _SLOT_TIME = 0.2  # of a time limit, where free precoders follow
 _SLOW_SLOT_TIME = 0.5  # the same for a slow model, whose slots have two searches
@@ -16,7 +18,7 @@ _SLOW_SLOT_TIME = 0.5  # the same for a slow model, whose slots have two searche
 
 def _with_free_precoders(slots: SlotAdmission, budget: Budget) -> SlotAdmission | FreeScheme:
     """The model's stand-in is sure, so any vectors that serve the stand-in truly serve."""
-    slots.search(_SLOW_SLOT_TIME if slots.model.is_slow else _SLOT_TIME, budget)
+    slots.anneal(budget, _SLOW_SLOT_TIME if slots.model.is_slow else _SLOT_TIME)
     if budget.spent or slots.power.all():
         return slots
     with budget.share(progress=1.0) as share:
@@ -33,41 +35,26 @@ def _without_rounding(bound: float, weight: float) -> float:
     return next((x for x in (weight, round(bound)) if abs(bound - x) <= ROUNDING * bound), bound)
 
 
-def _each_network(
-    request: ChannelRequest, targets: np.ndarray, budget: Budget, free: bool
-) -> ChannelSolution:
+def admit_at_targets(request: TargetRequest, may_free: bool, budget: Budget) -> ChannelSolution:
+    """Slots stay unless free precoders serve more weight. The bound covers what was tried."""
     networks, users = request.weights.shape
     vectors, power = np.zeros((2, networks, users, request.rank)), np.zeros((networks, users))
     seed, bounds = request.stream(0).integers(2**63, size=1, dtype=np.uint64), np.zeros(networks)
 
-    def solve(index: int, share: Budget) -> None:
-        model = slot_model(request, index, targets[index])
-        if not len(model.users):
-            return
+    def solve(index: int, model: SlotModel, share: Budget) -> None:
         weights = request.weights[index, model.users]
         shares = np.maximum(weights / weights.max(), 1e-100)
         slots = SlotAdmission(model, shares, request.rank, seed.copy())
-        with np.errstate(all="ignore"):
-            if free and can_be_free(slots):
-                found, bound = _with_free_precoders(slots, share), shares.sum()
-            else:
-                found, bound = slots, slots.solve(share)
-        bounds[index] = _without_rounding(bound * weights.max(), weights[found.power > 0].sum())
+        found: SlotAdmission | FreeScheme = slots
+        if may_free and can_be_free(slots):
+            found = _with_free_precoders(slots, share)
+        else:
+            run_stages(STAGES, slots, share)
+        weight = weights[found.power > 0].sum()
+        bounds[index] = _without_rounding(slots.bound * weights.max(), weight)
         vectors[:, index, model.users], power[index, model.users] = found.vectors, found.power
 
-    if users:
-        budget.in_jobs(solve, np.ones(networks), np.arange(networks))
+    on_each_model(request, solve, budget)
     return ChannelSolution(
         precoders=vectors[0], decoders=vectors[1], power=power, upper_bound=bounds
     )
-
-
-def slots_only(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> ChannelSolution:
-    return _each_network(request, targets, budget, free=False)
-
-
-def slots_then_precoders(
-    request: ChannelRequest, targets: np.ndarray, budget: Budget
-) -> ChannelSolution:
-    """Slots stay unless free precoders serve more weight. The bound covers what was tried."""
-    return _each_network(request, targets, budget, free=True)

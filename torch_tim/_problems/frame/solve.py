@@ -10,9 +10,9 @@ from ..._base.budget import Budget
 from ..._base.limits import within_limit
 from ..._base.naming import public
 from ..._methods.finite_snr.slots.frames import shortest_frames
-from ..._requests.channel_request import ChannelRequest
+from ..._requests.channel_request import FrameRequest
 from ..._results.frame import Frame
-from ..allocating import checked_outage, frozen_channel, linear_targets
+from ..allocating import checked_outage, frozen_channel
 
 
 def checked_demands(demands: np.ndarray) -> np.ndarray:
@@ -75,18 +75,18 @@ def shortest_frame(
             raise TypeError(f"{name} must be a number, or one for each user; got None")
     channel, (targets_db, demands) = frozen_channel(channel, target_db=target_db, demands=demands)
     assert targets_db is not None
-    demands, targets = checked_demands(demands), linear_targets(targets_db)
-    request = ChannelRequest(
+    demands = checked_demands(demands)
+    request = FrameRequest(
         channel,
         arguments.boolean("power_control", power_control),
+        targets_db,
         checked_outage(outage, channel),
-        rank=1,
-        given_weights=demands,
+        demands=demands.reshape(channel.batch_shape.numel(), channel.users),
         seed=arguments.integer("seed", seed),
     )
     title = "scheduling" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
-        found = shortest_frames(request, targets, budget)
+        found = shortest_frames(request, budget)
     power, lower = (
         torch.from_numpy(x).reshape(channel.batch_shape + x.shape[1:]).to(channel.device)
         for x in (found.power, found.lower_bound)

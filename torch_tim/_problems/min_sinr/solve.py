@@ -37,7 +37,7 @@ def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
         >>> round(float(tim.maximize_min_sinr(channel).objective), 2)
         50.0
     """
-    request = ChannelRequest(frozen_channel(channel)[0], True, rank=1)
+    request = ChannelRequest(frozen_channel(channel)[0], True)
     if request.conflicts.any():
         raise ValueError(
             "some users are in conflict, so they cannot all share one channel use; "

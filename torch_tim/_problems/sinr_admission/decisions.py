@@ -9,8 +9,8 @@ from ..._base.budget import Budget
 from ..._methods.finite_snr.slots.reweighing import admitted_under_each
 from ..._networks.base_channel import frozen_copy, moves
 from ..._networks.channel import Channel
-from ..._requests.channel_request import ChannelRequest
-from ..allocating import frozen_channel, linear_targets
+from ..._requests.channel_request import TargetRequest
+from ..allocating import frozen_channel
 from ..deciding import Decider
 from .solve import admit_at_sinr
 
@@ -38,15 +38,13 @@ class _PoolDecider(Decider):
             self.network, target_db=options["target_db"], weights=draws.amax(0)
         )
         assert targets_db is not None
-        terms = options["power_control"], options["outage"], options["boost"]
-        request = ChannelRequest(channel, *terms, rank=options["rank"], given_weights=highest)
-        shape = request.weights.shape
+        terms = {"rank": options["rank"], "boost": options["boost"], "given_weights": highest}
+        request = TargetRequest(
+            channel, options["power_control"], targets_db, options["outage"], **terms
+        )
+        shape, budget = request.weights.shape, Budget(options["effort"])
         found = admitted_under_each(
-            request,
-            linear_targets(targets_db),
-            draws.reshape(-1, *shape).numpy(),
-            start.reshape(shape).cpu().numpy(),
-            Budget(options["effort"]),
+            request, draws.reshape(-1, *shape).numpy(), start.reshape(shape).cpu().numpy(), budget
         )
         return torch.from_numpy(found).view(weights.shape)
 

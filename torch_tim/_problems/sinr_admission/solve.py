@@ -7,12 +7,12 @@ import torch
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
-from ..._methods.finite_snr.targets import slots_only, slots_then_precoders
-from ..._requests.channel_request import ChannelRequest
+from ..._methods.finite_snr.targets import admit_at_targets
+from ..._requests.channel_request import TargetRequest
 from ..._results.allocation import Allocation
-from ..allocating import allocation, checked_outage, frozen_channel, linear_targets
+from ..allocating import allocation, checked_outage, frozen_channel
 
-METHODS = {"auto": slots_then_precoders, "slots": slots_only}
+METHODS = {"auto": True, "slots": False}  # whether each may free the precoders
 
 
 def weighted_methods() -> list[str]:
@@ -80,19 +80,19 @@ def admit_at_sinr(
         raise TypeError("target_db must be a number, or one for each user; got None")
     channel, (targets_db, weights) = frozen_channel(channel, target_db=target_db, weights=weights)
     assert targets_db is not None
-    request = ChannelRequest(
+    request = TargetRequest(
         channel,
         arguments.boolean("power_control", power_control),
+        targets_db,
         checked_outage(outage, channel),
-        arguments.boolean("boost", boost),
+        boost=arguments.boolean("boost", boost),
         rank=rank,
         given_weights=weights,
         seed=arguments.integer("seed", seed),
     )
-    targets = linear_targets(targets_db)
     title = "admitting" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
-        solution = METHODS[method](request, targets, budget)
+        solution = admit_at_targets(request, METHODS[method], budget)
     wanted = torch.from_numpy(targets_db).to(request.channel.device)
     return allocation(
         request, solution, method, target_db=wanted, outage=request.outage, boost=request.boost

@@ -31,7 +31,7 @@ def next_frame(
 ) -> Allocation:
     """It starts from the best of the `(..., n, K)` powers of earlier frames, of which 0 is none."""
     channel, (given,) = frozen_channel(channel, weights=weights)
-    request = ChannelRequest(channel, power_control, rank=1, given_weights=given)
+    request = ChannelRequest(channel, power_control, given_weights=given)
     starts = earlier.reshape(request.networks, *earlier.shape[-2:]).cpu().double()
     # A checkpoint may have brought them from another channel, or from other settings.
     starts = starts.clamp(0, 1) if power_control else (starts > 0).double()

@@ -81,7 +81,7 @@ def maximize_rate(
         arguments.boolean("power_control", power_control),
         arguments.integer("seed", seed),
     )
-    request = ChannelRequest(channel, power_control, rank=1, given_weights=weights, seed=seed)
+    request = ChannelRequest(channel, power_control, given_weights=weights, seed=seed)
     gap, title = 10 ** (gap_db / 10), "scheduling" if progress else None
     with Budget.open(effort, time_limit, request.networks, title) as budget:
         if floors is None:

@@ -91,7 +91,7 @@ def free_precoders(slots: SlotAdmission, budget: Budget) -> FreeScheme:
         start = scheme
         if is_fresh:
             fresh = SlotAdmission(gains, slots.weights, rank, slots.state)
-            fresh.search(1.0, budget.with_effort(_FRESH_EFFORT))
+            fresh.anneal(budget.with_effort(_FRESH_EFFORT))
             start = FreeScheme(gains, fresh)
         turn, best = int(min(left, _CYCLES_A_WALK)), np.zeros_like(scheme.vectors)
         scheme.offer(start.vectors)

@@ -39,7 +39,7 @@ class _FloorSearch:
     ) -> None:
         self.model, self.floors, self.conflicts = model, floors, conflicts
         self.weights = weights / max(weights.max(), 1e-300)
-        self.must, self.alone = floors > 0, model.own.mean(1)
+        self.must, self.alone = floors > 0, model.alone
         self.may = (weights > 0) & (self.alone > 0) & ~self.must & ~conflicts[self.must].any(0)
         self.best: np.ndarray | None = None
         self.value = -math.inf
@@ -65,7 +65,8 @@ class _FloorSearch:
         """On fixed gains these meet the floors if any powers do."""
         power, must = np.zeros(len(self.floors)), self.must
         need = np.expm1(self.floors[must]) / self.alone[must]
-        power[must] = powers_for(need[:, None] * self.model.cross[np.ix_(must, must)][..., 0], need)
+        cross = self.model.snr[np.ix_(must, must)][..., 0] * ~np.eye(len(need), dtype=bool)
+        power[must] = powers_for(need[:, None] * cross, need)
         if (power[must] > 0).all():
             self.offer(power)
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from ...._base.budget import Budget
 from ...._networks.base_channel import moves
-from ...._networks.reception import STEP, integration_points
 from ...._requests.channel_request import ChannelRequest
 from ...._requests.solutions import ChannelSolution
 from .kernels.expected_rate import improve_powers
 from .kernels.power import best_powers
+from .rate_model import fading_points
 
 _KICKS_A_USER = 10  # at effort 1; ten times as many add about a tenth of a percent
 _SECONDS_A_PAIR = 4e-8  # roughly, of one descent
@@ -28,14 +28,12 @@ def _improve(
     powers[...], work = _at_full_scale(powers), _WORK * budget.effort
 
     def improve(first: int, last: int) -> None:
-        chosen, points = slice(first, last), np.zeros((2, 0))
+        chosen = slice(first, last)
         if channel.samples is None:
             snr = request.snr[chosen, :, :, None]
         else:
             snr = np.stack([request.snr_by_sample(index) for index in range(first, last)])
-        if channel.fading:
-            points = np.array(integration_points(snr.max() * users / min(gap, 1)))
-            points = np.stack([points, STEP * np.exp(-points)])
+        points = fading_points(snr, gap, bool(channel.fading))
         problem = snr, weights[chosen], request.conflicts[chosen], gap, points
         improve_powers(*problem, request.power_control, powers[chosen], work, budget.stop)
 

@@ -8,4 +8,6 @@ Above them:
 - `frames.py` serves everyone in the fewest slots, with `small_frames.py` and `frame_bounds.py`.
 - `reweighing.py` admits under many weights at once, for the layer.
 - `pricing.py` finds the dearest slot at any prices, on which both kinds of bound rest.
+
+The first two each have a table of their stages, which `stages.py` walks.
 """

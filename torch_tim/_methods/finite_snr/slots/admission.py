@@ -1,4 +1,4 @@
-"""Admission in slots, with a bound on all slots."""
+"""Admission in slots, with a bound on all slots. `STAGES`, at the end, says what runs when."""
 
 import math
 
@@ -9,6 +9,7 @@ from .admission_bounds import bound_by_cliques, bound_by_prices, meets
 from .assignment import assign_slots, slots_from_subsets
 from .model import SlotModel
 from .pricing import PRICED_USERS, Pricing
+from .stages import SlotStage
 
 _SEARCH_TIME = 0.95  # of the time on a slow model; the rest is for its powers
 _FIRST_TIME, _FIRST_SECONDS = 0.3, 0.7  # the search before a proof ends at the sooner of these
@@ -18,15 +19,22 @@ _USUAL_USERS, _LARGE_PROOF_WORK = 64, 2e7  # on more users a proof seldom ends, 
 
 
 class SlotAdmission:
-    """The heaviest slots of one network so far, with their powers."""
+    """The heaviest slots of one network so far, with their powers, and a bound."""
+
+    pricing: Pricing
 
     def __init__(self, model: SlotModel, weights: np.ndarray, rank: int, state: np.ndarray) -> None:
         self.model, self.weights, self.rank, self.state = model, weights, rank, state
         self.assigned, self.power = np.full(len(weights), -1), np.zeros(len(weights))
+        self.bound = float(weights.sum())
 
     @property
     def weight(self) -> float:
         return float(self.weights[self.power > 0].sum())
+
+    @property
+    def is_proved(self) -> bool:
+        return meets(self.weight, self.bound)
 
     @property
     def vectors(self) -> np.ndarray:
@@ -41,57 +49,74 @@ class SlotAdmission:
         if self.weights[power > 0].sum() > self.weight:
             self.assigned, self.power = np.where(power > 0, assigned, -1), power
 
-    def search(self, time: float, budget: Budget) -> None:
-        """Anneal for this share of the budget's time."""
+    def anneal(self, budget: Budget, time: float = 1.0) -> None:
+        """For this share of the budget's time. The powers may take longer."""
         own_time = time * (_SEARCH_TIME if self.model.is_slow else 1)
         with budget.share(time=own_time, progress=time) as share:
             assigned = assign_slots(self.model, self.weights, self.rank, self.state, share)
         self.offer(assigned, budget)
 
-    def _proof_work(self, budget: Budget) -> float:
-        """Above rank 1 a proof takes far longer than the search, so it must be asked for."""
-        users = len(self.weights)
-        if users > PRICED_USERS:
-            return 0.0
-        if budget.timed:
-            return math.inf
-        if self.rank > 1:
-            return _PROOF_WORK * max(budget.effort - 1, 0)
-        return budget.effort * (_PROOF_WORK if users <= _USUAL_USERS else _LARGE_PROOF_WORK)
 
-    def _from_subsets(self, budget: Budget) -> float:
-        assigned = slots_from_subsets(self.model.subsets(True, budget), self.weights, self.rank)
-        self.offer(assigned, budget)
-        return self.weights[assigned >= 0].sum()
+def _proof_work(search: SlotAdmission, budget: Budget) -> float:
+    """Above rank 1 a proof takes far longer than the search, so it must be asked for."""
+    users = len(search.weights)
+    if users > PRICED_USERS or search.model.is_small:
+        return 0.0
+    if budget.timed:
+        return math.inf
+    if search.rank > 1:
+        return _PROOF_WORK * max(budget.effort - 1, 0)
+    return budget.effort * (_PROOF_WORK if users <= _USUAL_USERS else _LARGE_PROOF_WORK)
 
-    def _heaviest_slot(self, pricing: Pricing, budget: Budget) -> float:
-        """Offer the relaxation's heaviest set for one slot, and return a bound on it."""
-        with budget.share(time=_PROOF_TIME) as share:
-            found, bound = pricing.search(self.weights, self.weight, math.inf, share)
-        for members in found[-1:]:
-            self.offer(np.where(members, 0, -1), budget)
-        return bound
 
-    def _search_and_price(self, pricing: Pricing, bound: float, budget: Budget) -> float:
-        first = min(_FIRST_TIME, _FIRST_SECONDS / max(budget.seconds_left, 1e-9))
-        self.search(first if budget.timed else 1.0, budget)
-        pricing.add(self.vectors[0].T > 0)
-        with budget.share(time=_PROOF_TIME) as share:
-            return bound_by_prices(pricing, self.weights, self.rank, self.weight, bound, share)
+def _is_priced(search: SlotAdmission, budget: Budget) -> bool:
+    return search.rank > 1 and _proof_work(search, budget) > 0
 
-    def solve(self, budget: Budget) -> float:
-        """Search until the slots are proved or the budget is used, and return the bound."""
-        if self.model.is_small:
-            bound = self._from_subsets(budget)
-        else:
-            pricing = Pricing(self.model, self._proof_work(budget), budget)
-            bound = bound_by_cliques(pricing.apart, self.weights, self.rank)
-            if pricing.work and self.rank == 1:
-                bound = min(bound, self._heaviest_slot(pricing, budget))
-            elif pricing.work:
-                bound = self._search_and_price(pricing, bound, budget)
-                if not budget.timed:
-                    return bound
-        if not meets(self.weight, bound):
-            self.search(1.0, budget)
-        return bound
+
+def _is_one_priced_slot(search: SlotAdmission, budget: Budget) -> bool:
+    return search.rank == 1 and _proof_work(search, budget) > 0
+
+
+def _from_subsets(search: SlotAdmission, budget: Budget) -> None:
+    best = slots_from_subsets(search.model.subsets(True, budget), search.weights, search.rank)
+    search.offer(best, budget)
+    search.bound = search.weights[best >= 0].sum()
+
+
+def _cliques(search: SlotAdmission, budget: Budget) -> None:
+    search.pricing = Pricing(search.model, _proof_work(search, budget), budget)
+    search.bound = bound_by_cliques(search.pricing.apart, search.weights, search.rank)
+
+
+def _heaviest_slot(search: SlotAdmission, budget: Budget) -> None:
+    """The relaxation's heaviest set is a bound, and mostly also fits."""
+    with budget.share(time=_PROOF_TIME) as share:
+        found, bound = search.pricing.search(search.weights, search.weight, math.inf, share)
+    for members in found[-1:]:
+        search.offer(np.where(members, 0, -1), budget)
+    search.bound = min(search.bound, bound)
+
+
+def _first_annealing(search: SlotAdmission, budget: Budget) -> None:
+    first = min(_FIRST_TIME, _FIRST_SECONDS / max(budget.seconds_left, 1e-9))
+    search.anneal(budget, first if budget.timed else 1.0)
+
+
+def _prices(search: SlotAdmission, budget: Budget) -> None:
+    search.pricing.add(search.vectors[0].T > 0)
+    terms = search.weights, search.rank, search.weight, search.bound
+    search.bound = bound_by_prices(search.pricing, *terms, budget)
+
+
+def _may_anneal(search: SlotAdmission, budget: Budget) -> bool:
+    return budget.timed or not _is_priced(search, budget)
+
+
+STAGES = (
+    SlotStage("all subsets", _from_subsets, lambda search, _: search.model.is_small),
+    SlotStage("cliques", _cliques, lambda search, _: not search.model.is_small),
+    SlotStage("heaviest slot", _heaviest_slot, _is_one_priced_slot),
+    SlotStage("first annealing", _first_annealing, _is_priced, bar=0.5),
+    SlotStage("prices", _prices, _is_priced, time=_PROOF_TIME),
+    SlotStage("annealing", SlotAdmission.anneal, _may_anneal, bar=1.0),
+)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._base.budget import Budget
 from ...._requests.steps import common_step, rounded_down
-from .pricing import Pricing, greedy_clique, prices_of_cover
+from .pricing import Pricing, Program, greedy_clique
 
 ROUNDING = 1e-12  # a weight within this share of a bound meets it
 _SOLVER_ERROR = 1e-7
@@ -27,15 +27,6 @@ def bound_by_cliques(apart: np.ndarray, weights: np.ndarray, rank: int) -> float
     return bound
 
 
-def _prices(pricing: Pricing, weights: np.ndarray, rank: int, budget: Budget) -> np.ndarray | None:
-    """From the program that shares `rank` slots among the known sets, and loses least weight."""
-    users, count = len(weights), len(pricing.sets)
-    rows = np.block([[pricing.sets.T, np.eye(users)], [-np.ones((1, count)), np.zeros((1, users))]])
-    costs, least = np.append(np.zeros(count), weights), np.append(np.ones(users), -rank)
-    solved = prices_of_cover(costs, rows, least, budget)
-    return None if solved is None else solved[1][:users]
-
-
 def bound_by_prices(
     pricing: Pricing, weights: np.ndarray, rank: int, achieved: float, bound: float, budget: Budget
 ) -> float:
@@ -44,12 +35,15 @@ def bound_by_prices(
     At any prices, the admitted users weigh at most what their slots cost, which is `rank` times the
     dearest set, plus what each user weighs above its price.
     """
-    step = common_step(weights)
-    while not meets(achieved, bound) and pricing.work > 0 and not budget.spent:
-        prices = _prices(pricing, weights, rank, budget)
-        if prices is None:
-            break
-        pricing.work -= pricing.program_work
+    step, users = common_step(weights), len(weights)
+
+    def program(sets: np.ndarray) -> Program:
+        """Share `rank` slots among the sets so that the least weight is left out."""
+        rows = np.block([[sets.T, np.eye(users)], [-np.ones(len(sets)), np.zeros(users)]])
+        return np.append(np.zeros(len(sets)), weights), rows, np.append(np.ones(users), -rank)
+
+    for _, duals in pricing.generate(program, budget):
+        prices = duals[:users]
         unpaid = math.fsum(np.maximum(weights - prices, 0))
         record = (pricing.sets @ prices).max(initial=0)
         if step:  # any bound short of the next step will do, though the program is not yet solved
@@ -57,8 +51,8 @@ def bound_by_prices(
             if meets(goal, bound):
                 break
             record = (goal + step * (1 - 1e-4) - unpaid) / rank
-        is_new, dearest = pricing.extend(prices, record * (1 + ROUNDING / 10), budget)
+        dearest = pricing.extend(prices, record * (1 + ROUNDING / 10), budget)
         bound = min(bound, rounded_down(unpaid + rank * dearest, step))
-        if not is_new:
+        if meets(achieved, bound):
             break
     return bound

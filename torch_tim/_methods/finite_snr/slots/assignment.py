@@ -69,7 +69,7 @@ def assign_slots(
     users = len(weights)
     if model.is_small:
         return slots_from_subsets(model.subsets(False, budget), weights, rank)
-    if rank >= users:
+    if rank >= users and model.are_slots_alike:
         return np.arange(users)
     best, seconds = np.full(users, -1), _SECONDS_A_PAIR * users**2
     if model.is_slow:

@@ -5,21 +5,18 @@ from functools import cached_property
 import numpy as np
 
 from ...._base.budget import Budget
-from ...._requests.channel_request import ChannelRequest
+from ...._requests.channel_request import TargetRequest
 from ..powers import FULL, least_powers
 from .kernels.fixed import Needs
 from .model import LENIENCE, SlotModel, scaled
 
 
 class FixedGains(SlotModel):
-    """It has the users that have weight, and that could meet their target alone."""
+    """It has the users that are wanted, and that could meet their target alone."""
 
-    def __init__(
-        self, request: ChannelRequest, index: int, snr: np.ndarray, targets: np.ndarray
-    ) -> None:
-        self.users = np.flatnonzero(
-            (request.weights[index] > 0) & (targets <= FULL * snr.diagonal())
-        )
+    def __init__(self, request: TargetRequest, index: int, snr: np.ndarray) -> None:
+        targets = request.targets(index)
+        self.users = np.flatnonzero(request.is_wanted(index) & (targets <= FULL * snr.diagonal()))
         conflicts = request.conflicts[index]
         if len(self.users) < len(targets):
             snr, conflicts = (x[np.ix_(self.users, self.users)] for x in (snr, conflicts))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...._base.budget import Budget
-from .pricing import Pricing, greedy_clique, prices_of_cover
+from .pricing import Pricing, Program, greedy_clique
 
 _ROUNDING = 1e-10  # the share of a bound that is given up for it
 _SOLVER_ERROR = 1e-6
@@ -36,21 +36,22 @@ def bound_by_prices(
     Also returns how many slots the last program gave each set, which need not be whole.
     """
     shares, wanted = None, demands > 0
-    while lower < length and pricing.work > 0 and not budget.spent:
-        rows = 1.0 * pricing.sets.T[wanted]
-        solved = prices_of_cover(np.ones(len(pricing.sets)), rows, demands[wanted], budget)
-        if solved is None:
-            break
-        shares, prices = solved[0], np.zeros(len(demands))
-        prices[wanted], pricing.work = solved[1], pricing.work - pricing.program_work
+    if lower >= length:
+        return lower, shares
+
+    def program(sets: np.ndarray) -> Program:
+        return np.ones(len(sets)), 1.0 * sets.T[wanted], demands[wanted]
+
+    prices = np.zeros(len(demands))
+    for solved in pricing.generate(program, budget):
+        shares, prices[wanted] = solved
         bill = math.fsum(prices * demands)
         goal = min(length, math.ceil(bill - _SOLVER_ERROR))
         if goal <= lower:
             break
         # If no set is dearer than this, the goal is proved, though the program is not yet solved.
         record = bill / (goal - 1) * (1 - 10 * _ROUNDING)
-        is_new, dearest = pricing.extend(prices, record, budget)
-        lower = max(lower, rounded_up(bill / dearest))
-        if not is_new:
+        lower = max(lower, rounded_up(bill / pricing.extend(prices, record, budget)))
+        if lower >= length:
             break
     return lower, shares

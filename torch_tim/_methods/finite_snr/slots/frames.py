@@ -2,22 +2,27 @@
 
 First fit makes a frame, and a local search takes slots off it. Prices on the model's relaxation
 give a bound. While a gap is left, rounds of backtracking, of rounding the linear program and of
-local search work on both ends. Up to 12 users, all subsets are tested instead.
+local search work on both ends. Up to 12 users, all subsets are tested instead. `STAGES` and
+`ROUND`, near the end, say what runs when.
 """
+
+import itertools
+from functools import partial
 
 import numpy as np
 
 from ...._base.budget import Budget
 from ...._base.limits import within_limit
-from ...._requests.channel_request import ChannelRequest
+from ...._requests.channel_request import FrameRequest
 from ...._requests.solutions import FrameSolution
-from .choice import slot_model
+from .choice import on_each_model
 from .frame_bounds import bound_by_prices, heavy_clique
 from .kernels.frame_proof import FOUND, IMPOSSIBLE, decide_frame
 from .kernels.frame_search import complete_frame
 from .model import SlotModel, slots_for
 from .pricing import PRICED_USERS, Pricing, largest_sets
 from .small_frames import cover, is_too_short
+from .stages import SlotStage, run_stages
 
 # At effort 1. A unit of work takes a few nanoseconds.
 _FIRST_WORK = 2e4  # for each user, of the local search before there is a good bound
@@ -28,6 +33,7 @@ _BACKTRACK_WORK = 1e6  # of the first try to settle a length; each restart gets 
 _RESTART_GROWTH = 1.5
 _PRICING_TIME = 0.6  # of a time limit
 _ROUNDS = 8
+_ROUND_WORK = _SEARCH_WORK / _ROUNDS / 2  # each round has two local searches
 _REFITS = 3  # in a round
 _MOST_INVERSES = 5e7  # entries; above this the local search would take too much memory
 _CROWD = 48  # users of a large network whose own frame bounds that of all
@@ -127,7 +133,7 @@ class FrameSearch:
         self.offer(frame)
         return frame is not None
 
-    def shorten(self, work: float, budget: Budget) -> None:
+    def shorten(self, budget: Budget, work: float = _ROUND_WORK) -> None:
         """Take off a slot at a time, until the local search fails with this much work a user."""
         work = budget.effort * work * min(len(self.demands), _MOST_WORK / _SEARCH_WORK)
         while self.fits_memory and not (self.is_proved or budget.spent):
@@ -158,16 +164,16 @@ class FrameSearch:
             terms = self.demands, self.lower, len(self.frame)
             self.lower, self.shares = bound_by_prices(self.pricing, *terms, budget)
 
-    def round_off(self, work: float, budget: Budget) -> None:
+    def round_off(self, budget: Budget) -> None:
         """Start from the linear program's slots, each with a chance as large as its share."""
-        if self.shares is None or self.is_proved:
+        if self.shares is None:
             return
         used = self.rng.permutation(np.flatnonzero(self.shares > 1e-9))
         counts = np.diff(np.floor(np.cumsum([0, *self.shares[used]]) + self.rng.random()))
         sets = self.pricing.sets[np.repeat(used, counts.astype(int))]
         length = self.rng.choice([self.lower, len(self.frame) - 1])
         start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
-        self._completed(start, budget.effort * work * len(self.demands), budget)
+        self._completed(start, budget.effort * _ROUND_WORK * len(self.demands), budget)
 
     def backtrack(self, budget: Budget) -> None:
         """Rule out the length of the lower bound, or find such a frame, while that is quick."""
@@ -188,20 +194,29 @@ class FrameSearch:
         """By the true test, which is stricter than the one behind the bounds."""
         return bool((self.model.fill(np.flatnonzero(members)[None])[0] == members).all())
 
-    def run(self, budget: Budget) -> None:
-        if self.pricing.is_complete and not self.is_proved:
-            self.solve_from_subsets(budget)
-            return
-        self.shorten(_FIRST_WORK, budget)
-        with budget.share(time=_PRICING_TIME, progress=0.5) as share:
-            self.bound(share)
-        rounds = 0
-        while not (self.is_proved or budget.spent) and (budget.timed or rounds < _ROUNDS):
-            self.backtrack(budget)
-            self.round_off(_SEARCH_WORK / _ROUNDS / 2, budget)
-            self.shorten(_SEARCH_WORK / _ROUNDS / 2, budget)
-            budget.advance(0.5 / _ROUNDS)
-            rounds += 1
+    def rounds(self, budget: Budget) -> None:
+        for _ in itertools.count() if budget.timed else range(_ROUNDS):
+            if self.is_proved or budget.spent:
+                break
+            run_stages(ROUND, self, budget)
+            budget.advance(1 / _ROUNDS)
+
+
+def _is_large(search: FrameSearch, budget: Budget) -> bool:
+    return not search.model.is_small
+
+
+STAGES = (
+    SlotStage("all subsets", FrameSearch.solve_from_subsets, lambda x, _: x.model.is_small),
+    SlotStage("first local search", partial(FrameSearch.shorten, work=_FIRST_WORK), _is_large),
+    SlotStage("prices", FrameSearch.bound, _is_large, time=_PRICING_TIME, bar=0.5),
+    SlotStage("rounds", FrameSearch.rounds, _is_large, bar=0.5),
+)
+ROUND = (
+    SlotStage("backtracking", FrameSearch.backtrack),
+    SlotStage("rounding the linear program", FrameSearch.round_off),
+    SlotStage("local search", FrameSearch.shorten),
+)
 
 
 def _powers(model: SlotModel, frame: np.ndarray, budget: Budget) -> np.ndarray:
@@ -222,24 +237,18 @@ def _powers(model: SlotModel, frame: np.ndarray, budget: Budget) -> np.ndarray:
     return np.vstack([powers[place] for place in places.reshape(-1)])
 
 
-def shortest_frames(request: ChannelRequest, targets: np.ndarray, budget: Budget) -> FrameSolution:
-    """The request's weights are the demands."""
-    networks, users = request.weights.shape
+def shortest_frames(request: FrameRequest, budget: Budget) -> FrameSolution:
+    networks, users = request.demands.shape
     found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     lower = np.zeros(networks, np.int64)
 
-    def solve(index: int, share: Budget) -> None:
-        model = slot_model(request, index, targets[index])
-        if len(model.users):
-            demands = request.weights[index, model.users].astype(np.int64)
-            with np.errstate(all="ignore"):
-                search = FrameSearch(model, demands, request.stream(0), share)
-                search.run(share)
-                found[index] = model.users, _powers(model, search.frame, share)
-            lower[index] = search.lower
+    def solve(index: int, model: SlotModel, share: Budget) -> None:
+        search = FrameSearch(model, request.demands[index, model.users], request.stream(0), share)
+        run_stages(STAGES, search, share)
+        found[index] = model.users, _powers(model, search.frame, share)
+        lower[index] = search.lower
 
-    if users:
-        budget.in_jobs(solve, np.ones(networks), np.arange(networks))
+    on_each_model(request, solve, budget)
     longest = max((len(powers) for _, powers in found.values()), default=0)
     within_limit("entries in the precoders", networks * longest * users)
     power = np.zeros((networks, longest, users))

@@ -31,11 +31,13 @@ class SlotModel(abc.ABC):
     """Which users of one network fit in a slot. Each must fit alone, and so must any subset.
 
     A model gives its `test`, its `relaxation` and its `powers`. One whose test is slow also has a
-    `stand_in`, which is searched first.
+    `stand_in`, which is searched first. The test's operations are told the slot, so each slot of an
+    admission may have a rule of its own. The relaxation must then cover them all.
     """
 
     users: np.ndarray  # their places in the network
     test: Any  # a `SlotTest`, with the operations that `kernels/operations.py` lists
+    are_slots_alike = True  # frames need that, as they repeat and reorder their slots
     is_stand_in_sure = True  # whatever fits the stand-in truly fits
     annealing_work = math.inf  # the most that a slow test gets for each user, at effort 1
 
@@ -63,7 +65,7 @@ class SlotModel(abc.ABC):
 
     @property
     def is_small(self) -> bool:
-        return len(self.users) <= EXACT_USERS
+        return self.are_slots_alike and len(self.users) <= EXACT_USERS
 
     def new_slots(self, count: int) -> Slots:
         """Many slots have room for only some of the users each, so that memory stays bounded."""

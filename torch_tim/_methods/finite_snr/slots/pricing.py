@@ -1,5 +1,7 @@
 """The sets that share a slot, as columns of a linear program, and the dearest at any prices."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 import scipy
 
@@ -10,9 +12,10 @@ from .kernels.heaviest import heaviest_sets, pairs_apart
 from .model import SlotModel, slots_for
 
 PRICED_USERS = 150  # above this the exact search is not tried: it would seldom end
-_QUICK_WORK = 3e5  # of a first look for a heavy set, which is mostly enough
-_LONG_WORK = 1e7
+_LOOKS = 3e5, 1e7, 1e15  # the work of ever longer looks for a dear set; mostly the first will do
 _KEPT_SETS = 6  # of the records in one search
+
+Program = tuple[np.ndarray, np.ndarray, np.ndarray]  # the arguments of `prices_of_cover`
 
 
 def greedy_clique(apart: np.ndarray, worth: np.ndarray, among: np.ndarray) -> list[int]:
@@ -43,17 +46,22 @@ class Pricing:
         if self.is_complete:
             self.sets = largest_sets(model.subsets(True, budget), users)
 
-    @property
-    def program_work(self) -> float:
-        """About what a linear program over the known sets costs, in the searches' units."""
-        return 5e5 + 100 * self.sets.size
-
-    def add(self, sets: np.ndarray) -> bool:
-        """Whether any was new."""
+    def add(self, sets: np.ndarray) -> None:
         known = {row.tobytes() for row in self.sets}
         new = {row.tobytes(): row for row in sets if row.tobytes() not in known}
         self.sets = np.vstack([self.sets, *new.values()])
-        return bool(new)
+
+    def generate(
+        self, program: Callable[[np.ndarray], Program], budget: Budget
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Column generation: solve `program(sets)` anew for as long as the caller can `extend`."""
+        known = -1
+        while len(self.sets) > known and self.work > 0 and not budget.spent:
+            known, solved = len(self.sets), prices_of_cover(*program(self.sets), budget)
+            if solved is None:
+                return
+            self.work -= 5e5 + 100 * self.sets.size  # about what a linear program costs
+            yield solved
 
     def search(
         self, prices: np.ndarray, record: float, work: float, budget: Budget
@@ -73,14 +81,14 @@ class Pricing:
         self.work -= work - left
         return np.roll(found, -count, 0)[_KEPT_SETS - min(count, _KEPT_SETS) :], bound
 
-    def extend(self, prices: np.ndarray, record: float, budget: Budget) -> tuple[bool, float]:
-        """Add sets dearer than the record. Returns whether any was new, and a bound on all sets."""
-        found, bound = self.search(prices, record, _QUICK_WORK, budget)
-        if not len(found) and bound > record:
-            found, bound = self.search(prices, record, _LONG_WORK, budget)
-        if not len(found) and bound > record:
-            found, bound = self.search(prices, record, 1e15, budget)
-        return self.add(self._filled(found)), bound
+    def extend(self, prices: np.ndarray, record: float, budget: Budget) -> float:
+        """Add sets dearer than the record, and return a bound on the price of every set."""
+        for work in _LOOKS:
+            found, bound = self.search(prices, record, work, budget)
+            if len(found) or bound <= record:
+                break
+        self.add(self._filled(found))
+        return bound
 
     def _filled(self, sets: np.ndarray) -> np.ndarray:
         """With further users that fit. They have no price now, and may have one later."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._base.budget import Budget
-from ...._requests.channel_request import ChannelRequest
+from ...._requests.channel_request import TargetRequest
 from .fixed import FixedGains
 from .kernels.fixed import Needs
 from .kernels.outage import RAYLEIGH, MovingNeeds
@@ -18,12 +18,10 @@ _SECONDS_A_PAIR = 3e-6  # of users in one slot, roughly, for their least powers 
 
 
 class RayleighFading(MovingGains):
-    def __init__(
-        self, request: ChannelRequest, index: int, targets: np.ndarray, outage: float
-    ) -> None:
+    def __init__(self, request: TargetRequest, index: int, outage: float) -> None:
         exponent, snr = -math.log1p(-outage), request.snr[index].copy()
         np.fill_diagonal(snr, snr.diagonal() * exponent)
-        fixed = FixedGains(request, index, snr, targets)
+        fixed = FixedGains(request, index, snr)
         means = scaled(fixed.test, exponent)
         demand, floor = (x.reshape(*x.shape, 1) for x in (means.demand, means.floor))
         terms = fixed.floor, fixed.conflicts, RAYLEIGH, exponent, request.power_control

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...._base.budget import Budget
-from ...._requests.channel_request import ChannelRequest
+from ...._requests.channel_request import TargetRequest
 from .admission_bounds import meets
 from .assignment import slots_from_subsets
-from .choice import slot_model
+from .choice import on_each_model
 from .kernels.reweighing import fill_pool
 from .model import SlotModel
 from .pricing import PRICED_USERS, Pricing
@@ -100,11 +100,7 @@ def _admitted(
 
 
 def admitted_under_each(
-    request: ChannelRequest,
-    targets: np.ndarray,
-    weights: np.ndarray,
-    start: np.ndarray,
-    budget: Budget,
+    request: TargetRequest, weights: np.ndarray, start: np.ndarray, budget: Budget
 ) -> np.ndarray:
     """From 0 to 1, under `(draws, networks, K)` weights, given who is admitted under similar ones.
 
@@ -113,15 +109,11 @@ def admitted_under_each(
     admitted = np.zeros(weights.shape)
     seed = request.stream(0).integers(2**63, size=1, dtype=np.uint64)
 
-    def solve(index: int, share: Budget) -> None:
-        model = slot_model(request, index, targets[index])
-        users = model.users
-        if len(users):
-            own = np.ascontiguousarray(weights[:, index, users].clip(0))
-            terms = own / own.max(), start[index, users], seed.copy()
-            found = _admitted(model, request.rank, *terms, share)
-            admitted[:, index, users] = found * (own > 0)
+    def solve(index: int, model: SlotModel, share: Budget) -> None:
+        own = np.ascontiguousarray(weights[:, index, model.users].clip(0))
+        terms = own / own.max(), start[index, model.users], seed.copy()
+        admitted[:, index, model.users] = _admitted(model, request.rank, *terms, share) * (own > 0)
 
     if weights.size:
-        budget.in_jobs(solve, np.ones(request.networks), np.arange(request.networks))
+        on_each_model(request, solve, budget)
     return admitted

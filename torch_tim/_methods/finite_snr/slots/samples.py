@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._networks.base_channel import allowed_misses
-from ...._requests.channel_request import ChannelRequest
+from ...._requests.channel_request import TargetRequest
 from .fixed import FixedGains
 from .kernels.fixed import Needs
 from .kernels.outage import MovingNeeds
@@ -28,10 +28,9 @@ def _of_the_least(needs: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]
 class SampledGains(MovingGains):
     is_stand_in_sure = False
 
-    def __init__(
-        self, request: ChannelRequest, index: int, targets: np.ndarray, outage: float
-    ) -> None:
-        demand, own = request.snr_by_sample(index), np.arange(len(targets))
+    def __init__(self, request: TargetRequest, index: int, outage: float) -> None:
+        demand, targets = request.snr_by_sample(index), request.targets(index)
+        own = np.arange(len(targets))
         floor = targets[:, None] / np.maximum(demand[own, own], targets[:, None] / _NEVER)
         demand *= floor[:, None]
         demand[own, own] = 0
@@ -41,7 +40,7 @@ class SampledGains(MovingGains):
         quantile, mean_demand = np.stack([_of_the_least(row, kept) for row in demand], 1)
         snr = quantile / alone[:, None]
         np.fill_diagonal(snr, targets / alone)
-        fixed = FixedGains(request, index, snr, targets)
+        fixed = FixedGains(request, index, snr)
         pairs = np.ix_(fixed.users, fixed.users)
         if len(fixed.users) < len(targets):
             demand, floor = demand[pairs], floor[fixed.users]

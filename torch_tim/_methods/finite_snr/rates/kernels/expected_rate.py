@@ -51,15 +51,20 @@ def _rate(rates: Rates, burden: np.ndarray, user: int, power: float) -> float:
 
 
 @inner
+def _gather_one(rates: Rates, burden: np.ndarray, powers: np.ndarray, user: int, but: int) -> None:
+    for state in range(len(burden)):
+        burden[state] = 1.0
+    for sender in range(len(powers)):
+        if powers[sender] > 0 and sender != user and sender != but:
+            _add(rates, burden, user, sender, powers[sender])
+
+
+@inner
 def _gather(rates: Rates, burdens: np.ndarray, powers: np.ndarray, user: int) -> None:
     """The burdens of this user and of those that are on, from all the senders but this user."""
     for receiver in range(len(powers)):
         if powers[receiver] > 0 or receiver == user:
-            for state in range(burdens.shape[1]):
-                burdens[receiver, state] = 1.0
-            for sender in range(len(powers)):
-                if powers[sender] > 0 and sender != receiver and sender != user:
-                    _add(rates, burdens[receiver], receiver, sender, powers[sender])
+            _gather_one(rates, burdens[receiver], powers, receiver, user)
 
 
 @inner
@@ -79,6 +84,44 @@ def _total(rates: Rates, burdens: np.ndarray, powers: np.ndarray, user: int, pow
 def _value(rates: Rates, burdens: np.ndarray, powers: np.ndarray) -> float:
     _gather(rates, burdens, powers, 0)
     return _total(rates, burdens, powers, 0, powers[0])
+
+
+@inner
+def _slopes(
+    rates: Rates, burden: np.ndarray, powers: np.ndarray, user: int, row: np.ndarray
+) -> None:
+    """Of one user's rate, in each power. Its `burden` is used up."""
+    own, points, power = rates.snr[user, user], rates.points[0], powers[user]
+    for state in range(len(burden)):  # the burden becomes the loss for each unit of interference
+        if len(points):
+            gain = own[0] / rates.gap * points[state]
+            slope = rates.points[1, state] * gain / (burden[state] * (1 + gain * power))
+            row[user] += slope / (1 + gain * power)
+            burden[state] = slope * power * points[state]
+        else:
+            slope = own[state] / (rates.gap * burden[state] + own[state] * power) / len(burden)
+            row[user] += slope
+            burden[state] = slope * power / burden[state]
+    for sender in range(len(powers) * (power > 0)):
+        heard = rates.snr[user, sender]
+        for state in range(len(points) * (sender != user)):
+            fade = 1 + heard[0] * powers[sender] * points[state]
+            row[sender] -= burden[state] * heard[0] / fade
+        for state in range(0 if len(points) or sender == user else len(burden)):
+            row[sender] -= burden[state] * heard[state]
+
+
+@kernel
+def each_rate(rates: Rates, powers: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """With weights of 1. The derivatives are added to `slopes`, unless that is empty."""
+    found, burden = np.zeros(len(powers)), np.zeros(max(rates.points.shape[1], rates.snr.shape[2]))
+    for user in range(len(powers)):
+        if powers[user] > 0 or len(slopes):
+            _gather_one(rates, burden, powers, user, user)
+            found[user] = _rate(rates, burden, user, powers[user])
+        if len(slopes):
+            _slopes(rates, burden, powers, user, slopes[user])
+    return found
 
 
 @inner
