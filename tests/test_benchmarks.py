@@ -137,7 +137,18 @@ def test_sinr(section):
 
 
 def test_rate(section):
-    assert all(99 < row["Share of FPLinQ"] < 115 for row in section("rate"))
+    shares = {row["Method"]: row["Share of FPLinQ"] for row in section("rate")}
+    assert 115 > shares["`maximize_rate`"] > shares["`effort=0.01`"] >= 100
+    assert shares["`baselines.fplinq`"] == 100 > shares["`baselines.itlinq`"]
+
+
+def test_sparse(section):
+    (row,) = section("sparse")
+    assert min(row["Share of FPLinQ"], row["Without `rest`"]) > 100 and row["Peak GiB"] > 0
+
+
+def test_pruning(section):
+    assert all((row["Stated over true"] <= 100) == row["`rest`"] for row in section("pruning"))
 
 
 def test_growth(section):

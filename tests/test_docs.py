@@ -13,7 +13,6 @@ import pin_release
 import pytest
 from support import ROOT
 
-import torch_tim as tim
 from torch_tim._base.limits import LIMITS
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.md")])
@@ -70,7 +69,7 @@ def test_links_anchors_and_named_files_exist(page):
 
 def test_every_public_name_and_limit_is_documented():
     api, limits = ((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("api", "limits"))
-    for name in tim.__all__:
+    for name in pin_release.public():
         assert f"   {name}\n" in api, name
     for name, value in LIMITS.items():
         assert f"| {name} | {value:,} |" in limits

@@ -7,6 +7,7 @@ import tempfile
 
 import matplotlib
 import matplotlib.pyplot as plt
+import pin_release
 import pytest
 import torch
 
@@ -26,8 +27,8 @@ RESULTS = {
 def public_things():
     """Public names, and the methods and properties that this package gives their classes."""
     found = {}
-    for name in tim.__all__:
-        found[name] = thing = getattr(tim, name)
+    for name, thing in pin_release.public().items():
+        found[name] = thing
         for owner in getattr(thing, "__mro__", ()):
             if not owner.__module__.startswith("torch_tim"):
                 continue

@@ -92,10 +92,10 @@ def test_pickles_name_no_private_module():
     assert torch.equal(found["X"], expected["X"]) and found["shown"] == expected["shown"]
 
 
-@pytest.mark.parametrize("name", tim.__all__)
+@pytest.mark.parametrize("name", pin_release.public())
 def test_the_source_of_every_public_name_can_be_shown(name):
-    item = getattr(tim, name)
-    assert re.search(rf"^(class|def) {name}\b", inspect.getsource(item), re.MULTILINE)
+    item = pin_release.public()[name]
+    assert re.search(rf"^(class|def) {item.__name__}\b", inspect.getsource(item), re.MULTILINE)
     for protocol in (2, pickle.HIGHEST_PROTOCOL):
         assert pickle.loads(pickle.dumps(item, protocol)) is item
         assert b"torch_tim._" not in pickle.dumps(item, protocol)

@@ -15,6 +15,7 @@ import learned_scheduler
 import numpy as np
 import paper_pipeline
 import pytest
+import queue_scheduling
 import sum_rate
 from support import reference
 
@@ -44,6 +45,12 @@ def test_learned_ordering():
 
 def test_learned_scheduler():
     assert learned_scheduler.main(["--steps", "60", "--networks", "20"]) > 0.8
+
+
+def test_better_frames_keep_queues_shorter():
+    flags = ["--steps", "60", "--networks", "4", "--frames", "100", "--loads", "1.5"]
+    (greedy,), _, (learned,), (search,) = queue_scheduling.main(flags).values()
+    assert 1 < search < min(greedy, learned) and learned < 3 * greedy
 
 
 def test_twice_as_many_chains_as_streams_reach_the_digital_precoder(tmp_path):

@@ -1,5 +1,6 @@
 # The one list of public names. `__init__.py` reads it, and imports each on first use.
 
+from . import baselines as baselines
 from ._experiments.sweep import sweep as sweep
 from ._formats.load import load_channel as load_channel
 from ._formats.load import load_topology as load_topology

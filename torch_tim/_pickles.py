@@ -9,6 +9,7 @@ from typing import Any
 
 # Public functions return these, so they are pickled, but no program needs their names.
 _RETURNED_TYPES = {
+    "Edges": "_networks.edges",
     "Layout": "_networks.layouts",
     "Solution": "_optimizer.minimize",
     "Verification": "_results.verification",

@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any
 
-import link_scheduling as peer
 import numpy as np
 import tables
 import torch
 
 import torch_tim as tim
 
+from .peers import link_scheduling as peer
 from .timing import REFERENCE, in_turns
 
 
@@ -37,18 +37,31 @@ def sinr(quick: bool) -> None:
 
 
 def rate(quick: bool) -> None:
-    tables.heading("Side", "Options", "Share of FPLinQ", "Cost")
-    settings: list[dict[str, Any]] = [{}, {"effort": 0.01}, {"power_control": False}]
+    tables.heading("Side", "Method", "Share of FPLinQ", "Cost")
+    gap: dict[str, Any] = {"gap_db": peer.GAP_DB}
+    baselines = tim.baselines
+
+    def search(channel: tim.Channel, **options: Any) -> torch.Tensor:
+        return tim.maximize_rate(channel, **gap, **options).power
+
+    methods: dict[str, Any] = {
+        "`maximize_rate`": search,
+        "`effort=10`": partial(search, effort=10),
+        "`effort=0.01`": partial(search, effort=0.01),
+        "`baselines.fplinq`": partial(baselines.fplinq, **gap),
+        "`power_control=False`": partial(search, power_control=False),
+        "`baselines.greedy`": partial(baselines.greedy, **gap),
+        "FPLinQ's on/off schedule": lambda channel: baselines.fplinq(channel) > 0.25,
+        "`baselines.itlinq`": baselines.itlinq,
+    }
     for side in (500, 1000):
         snr = peer.layouts(2 if quick else 200, side=side)
-        solve = partial(tim.maximize_rate, tim.Channel(snr, 0), gap_db=peer.GAP_DB)
-        for options in settings:
-            runs = partial(peer.fplinq, snr), partial(solve, **options)
-            (fplinq, powers), (seconds, result) = in_turns(*runs, turns=1 if quick else 5)
-            powers = peer.fplinq(snr, gap_db=0) > 0.25 if "power_control" in options else powers
-            share = (result.sum_rate.numpy() / peer.rates(snr, powers).sum(-1)).mean()
-            shown = "".join(f"`{key}={value}`" for key, value in options.items())
-            tables.row(f"{side:,} m", shown, f"{share:.1%}", f"{seconds / fplinq:.1f}")
+        for name, method in methods.items():
+            runs = partial(peer.fplinq, snr), partial(method, tim.Channel(snr, 0))
+            (fplinq, theirs), (seconds, ours) = in_turns(*runs, turns=1 if quick else 7)
+            rates = (peer.rates(snr, powers).sum(-1) for powers in (ours.numpy(), theirs))
+            share = np.divide(*rates).mean()
+            tables.row(f"{side:,} m", name, f"{share:.1%}", f"{seconds / fplinq:.1f}")
 
 
 def growth(quick: bool) -> None:
@@ -65,17 +78,13 @@ def growth(quick: bool) -> None:
 
 
 def fairness(quick: bool) -> None:
-    snr, frames = peer.layouts(1 if quick else 4), 40 if quick else 500
-    scheduler = tim.ProportionalFairScheduler(tim.Channel(snr, 0), gap_db=peer.GAP_DB)
-    served = np.zeros(snr.shape[:-1])
+    channel, frames = tim.Channel(peer.layouts(1 if quick else 4), 0), 40 if quick else 500
+    scheduler = tim.ProportionalFairScheduler(channel, gap_db=peer.GAP_DB)
+    served = torch.zeros(channel.present.shape, dtype=torch.float64)
     for _ in range(frames):
         scheduler.step()
-        with np.errstate(all="ignore"):
-            powers = np.nan_to_num(peer.fplinq(snr, np.log1p(1 / (served + 1e-6))))
-        served += peer.rates(snr, powers)
+        powers = tim.baselines.fplinq(channel, 1 / (served + 1e-6), gap_db=peer.GAP_DB)
+        served += channel.rates(powers, peer.GAP_DB)
     tables.heading("Under the same weights", "Sum of log rates", "Sum rate")
-    for name, rates in (
-        ("`maximize_rate`", scheduler.throughput),
-        ("FPLinQ", torch.tensor(served) / frames),
-    ):
+    for name, rates in (("`maximize_rate`", scheduler.throughput), ("FPLinQ", served / frames)):
         tables.row(name, f"{rates.log().sum(-1).mean():.2f}", f"{rates.sum(-1).mean():.1f}")

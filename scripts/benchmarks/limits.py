@@ -34,6 +34,8 @@ FILES = [
 _ADMIT = "assert tim.admit(tim.Topology.random({}, seed=0), {}, time_limit=30).verified.all()"
 _CHANNEL = "tim.Channel(tim.d2d_layout(n, seed=0).gains, 115)"
 _AT_SINR = f"tim.admit_at_sinr({_CHANNEL}, 3, 15, time_limit=30)"
+_NEAREST = "tim.link_layout(n // 32, seed=0, side=12.5 * n**0.5, neighbours=32).gains"
+_SPARSE_RATE = f"tim.maximize_rate(tim.Channel({_NEAREST}, 142), time_limit=30)"
 # Just under the limit on pairs. With a usual margin, the limit on links comes first.
 _FAR_REACH = "tim.d2d_layout(500_000, seed=0, sparse=True, shadowing_db=22.02, margin_db=-10)"
 CALLS = [
@@ -49,6 +51,7 @@ CALLS = [
     ("`d2d_layout`", "tim.d2d_layout(n, seed=0)", "users in a layout"),
     ("`d2d_layout`, sparse", _FAR_REACH, "pairs within reach in a layout"),
     ("`admit_at_sinr`", _AT_SINR, "users in a channel"),
+    ("`maximize_rate`, sparse", _SPARSE_RATE, "edges in a sparse channel"),
 ]
 MEASURED = """
 import torch_tim as tim

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import link_scheduling as peer
 import tables
 import torch
 from torch import Tensor
 
 import torch_tim as tim
 
+from .peers import link_scheduling as peer
 from .timing import in_turns
 
 

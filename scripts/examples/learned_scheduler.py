@@ -3,7 +3,6 @@
 import argparse
 import time
 
-import link_scheduling
 import tables
 import torch
 
@@ -59,14 +58,15 @@ def main(argv: list[str] | None = None) -> float:
     print(f"trained in {time.perf_counter() - started:.0f} s")
 
     unseen = tim.Channel(tim.link_layout(50, batch=options.networks).gains, SNR_DB)
-    snr = unseen.gains.numpy() * 10 ** (SNR_DB / 10)
-    published = torch.tensor(link_scheduling.fplinq(snr, gap_db=0) > 0.25)
-    precoders = {
-        "FPLinQ, as published": published[..., None],
-        "Learned": model(unseen).detach(),
-        "`maximize_rate`": tim.maximize_rate(unseen, gap_db=GAP_DB).power.sqrt()[..., None],
+    powers = {
+        "FPLinQ, as published": tim.baselines.fplinq(unseen) > 0.25,
+        "FPLinQ, with power control": tim.baselines.fplinq(unseen, gap_db=GAP_DB),
+        "Greedy": tim.baselines.greedy(unseen, gap_db=GAP_DB),
+        "ITLinQ": tim.baselines.itlinq(unseen),
+        "Learned": model(unseen).detach().squeeze(-1).square(),
+        "`maximize_rate`": tim.maximize_rate(unseen, gap_db=GAP_DB).power,
     }
-    rates = {name: -loss(chosen, unseen) for name, chosen in precoders.items()}
+    rates = {name: unseen.rates(power, GAP_DB).sum(-1) for name, power in powers.items()}
     shares = {name: (x / rates["FPLinQ, as published"]).mean().item() for name, x in rates.items()}
     tables.heading("Scheduler", "Sum rate, bit/s/Hz", "Share of FPLinQ")
     for name, share in shares.items():

@@ -56,11 +56,16 @@ def parameters(function: Any) -> list[list[str | None]]:
     ]
 
 
+def public() -> dict[str, Any]:
+    """The functions and classes."""
+    found = {name: getattr(tim, name) for name in tim.__all__ if name != "baselines"}
+    return found | {f"baselines.{x}": getattr(tim.baselines, x) for x in tim.baselines.__all__}
+
+
 def names() -> dict[str, Any]:
     """The parameters of each public function and method, and None for any other attribute."""
     found: dict[str, Any] = {}
-    for name in tim.__all__:
-        item = getattr(tim, name)
+    for name, item in public().items():
         found[name] = None if inspect.isclass(item) else parameters(item)
         for owner in item.__mro__[::-1] if inspect.isclass(item) else ():
             for key in vars(owner) if owner.__module__.startswith("torch_tim") else ():
@@ -142,7 +147,7 @@ def objects() -> dict[str, Any]:
         "scheduler": scheduler,
         "dataset": tim.TopologyDataset(partial(tim.Topology.random, 5, 9), size=3, seed=1),
         "stream": stream,
-        "names": {name: getattr(tim, name) for name in tim.__all__},
+        "names": public(),
     }
 
 

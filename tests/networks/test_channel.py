@@ -1,10 +1,10 @@
 import math
 import pickle
 
-import link_scheduling as peer
 import numpy as np
 import pytest
 import torch
+from benchmarks.peers import link_scheduling as peer
 from torch.utils.data import DataLoader
 from torch_geometric.loader import DataLoader as GraphLoader
 

@@ -71,3 +71,49 @@ def test_a_channel_scheduler_resumes_exactly_and_forgets_powers_that_no_longer_f
     other.load_state_dict(first.state_dict())
     for frame in (other.step(), first.step(exclusive)):
         assert frame.verified and frame.count == 1
+
+
+RIVALS = tim.Channel(torch.eye(3), 20, conflicts=~torch.eye(3, dtype=torch.bool))
+
+
+@pytest.mark.parametrize(
+    "channel", [RIVALS, tim.Channel(torch.eye(3) + 1e3 * RIVALS.conflicts, 20)]
+)
+def test_a_floor_is_met_and_the_others_share_the_rest(channel):
+    scheduler = tim.ProportionalFairScheduler(channel, min_rate=[4, 0, 0])
+    for _ in range(600):
+        scheduler.step()
+    rest = (np.log2(101) - 4) / 2
+    assert scheduler.throughput.tolist() == pytest.approx([4, rest, rest], abs=0.05)
+    assert scheduler.shortfall.max() < 0.01
+
+
+def test_floors_on_a_topology_and_from_a_checkpoint():
+    first, second = (
+        tim.ProportionalFairScheduler(torch.ones(4, 4), min_rate=[0.7, 0.01, 0, 0]) for _ in "12"
+    )
+    for _ in range(200):
+        first.step()
+    second.load_state_dict(first.state_dict())
+    assert all(first.step().admitted.equal(second.step().admitted) for _ in range(100))
+    assert first.throughput.tolist() == pytest.approx([0.7, 0.1, 0.1, 0.1], abs=0.01)
+
+
+def test_floors_out_of_reach_show_and_overflow_nothing():
+    scheduler = tim.ProportionalFairScheduler(RIVALS, min_rate=[5, 5, 1e200])
+    with pytest.warns(UserWarning, match="min_rate seems out of reach"):
+        assert all(scheduler.step().verified for _ in range(900))
+    assert scheduler.throughput.sum() == pytest.approx(np.log2(101))
+    assert (scheduler.shortfall > 2).all()
+    with pytest.raises(ValueError, match="min_rate"):
+        tim.ProportionalFairScheduler(RIVALS, min_rate=-1)
+
+
+def test_earlier_powers_outlast_a_new_draw_but_not_new_users():
+    fading = tim.Channel(tim.link_layout(8, seed=0).gains, 142, list("abcdefgh"), fading="rayleigh")
+    scheduler = tim.ProportionalFairScheduler(fading)
+    for channel in fading.draw(5, 0, correlation=0.9):
+        scheduler.step(channel)
+    assert scheduler.recent_powers.any(-1).sum() == 5
+    scheduler.step(tim.Channel(fading.gains, 142, list("stuvwxyz")))
+    assert scheduler.recent_powers.any(-1).sum() == 1

@@ -18,6 +18,7 @@ LIMITS = {
     "users in a layout": 10_000,
     "pairs within reach in a layout": 10_000_000_000,
     "users in a channel": 5_000,
+    "edges in a sparse channel": 40_000_000,
     "samples in a channel": 1_000_000,
     "sampled gains": 2**27,
     "slots in a frame": 10_000,

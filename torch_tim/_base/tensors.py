@@ -61,3 +61,12 @@ def float64_array(tensor: Tensor) -> np.ndarray:
     if tensor.dtype is not torch.float64:
         tensor = tensor.cpu().double()
     return tensor.numpy(force=True)
+
+
+def check_shares(name: str, shares: Tensor) -> None:
+    """The slack lets finite differences step past the ends."""
+    slack = 1e-5 * shares.requires_grad
+    if shares.numel() and not shares.is_meta:
+        for extreme in shares.detach().aminmax():
+            if not -slack <= extreme <= 1 + slack:
+                raise ValueError(f"{name} holds shares of full power, from 0 to 1; got {extreme:g}")

@@ -60,7 +60,8 @@ def _digest(networks: Topology | Channel) -> str:
     parts = [torch.tensor(topology.present.shape), topology.present, topology.edge_index]
     fading = b""
     if isinstance(networks, Channel):
-        parts.append(networks.gains.double())
+        gains = networks.edges if networks.is_sparse else [networks.gains]
+        parts += [part.double() for part in gains]
         parts += [networks.power_db, networks.noise_db] if has_levels(networks) else []
         parts += [] if networks.samples is None else [networks.samples.double()]
         fading = (networks.fading or "").encode()

@@ -9,8 +9,8 @@ from torch import Tensor
 from .._base import arguments
 from .._base.naming import public
 from .._base.tensors import as_tensor
-from .._networks.base_channel import nats
 from .._networks.channel import as_channel
+from .._networks.channel_rates import nats
 from .._networks.pyg import node_mask, padded_like
 from .._networks.reception import transmission
 

@@ -10,29 +10,79 @@ from torch import Tensor
 from .._base.devices import exact_device
 from .._base.limits import within_limit
 from .._base.tensors import numpy_dtype
-from . import reception
-from .links import Links, from_dense
+from . import edges
+from .edges import Edges
+from .links import Links, canonical, from_dense
 from .network import Network, member_numbers, stacked_users
-from .topology import Topology
+from .topology import Topology, edges_of
 from .users import Users, check_size
 
-_PICKLE_VERSION = 2
-# Every tensor of a channel, with how many axes follow the batch's. The last two count users.
-_AXES = {"gains": 2, "snr_db": 0, "samples": 3, "_power_db": 1, "_noise_db": 1, "_conflicts": 2}
+_PICKLE_VERSION = 3
+# Every tensor of a channel, with its axes after the batch's: users (K), samples (S) and edges (E).
+_AXES = {
+    "_gains": "KK",
+    "snr_db": "",
+    "samples": "SKK",
+    "_power_db": "K",
+    "_noise_db": "K",
+    "_conflicts": "KK",
+    "_own_gains": "K",
+    "_edge_index": "2E",
+    "_edge_gains": "E",
+    "_rest": "K",
+    "_conflict_index": "2E",
+}
+_LEVELS = "snr_db", "_power_db", "_noise_db"
+_OF_EDGES = tuple(f"_{name}" for name in Edges._fields)
 
 
 class BaseChannel(Network):
-    gains: Tensor
     snr_db: Tensor  # of the batch's shape
     fading: str | None = None
     samples: Tensor | None = None  # (..., S, K, K); `gains` is then their mean
     _power_db: Tensor | None = None
     _noise_db: Tensor | None = None
-    _conflicts: Tensor | None = None  # symmetric
+    # A dense channel has the next two, and a sparse one the others. Conflicts are symmetric.
+    _gains: Tensor | None = None
+    _conflicts: Tensor | None = None
+    _own_gains: Tensor | None = None
+    _edge_index: Tensor | None = None
+    _edge_gains: Tensor | None = None
+    _rest: Tensor | None = None
+    _conflict_index: Tensor | None = None
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it lists only some of the gains."""
+        return self._gains is None
+
+    @property
+    def gains(self) -> Tensor:
+        """`(..., K, K)`. A sparse channel makes a new matrix, with 0 where it lists no gain."""
+        return edges.as_matrix(*self.edges[:3]) if self._gains is None else self._gains
+
+    @gains.setter
+    def gains(self, gains: Tensor) -> None:
+        if self.is_sparse:
+            raise AttributeError("a sparse channel has edges; make a new one by Channel.from_edges")
+        self._gains = gains
+
+    @property
+    def edges(self) -> Edges:
+        """The named tuple of `own_gains`, `edge_index`, `edge_gains` and `rest`.
+
+        A dense channel lists all pairs. In a batch, `edge_index` is `(..., 2, E)`, and a member
+        with fewer edges is padded with loops at user 0 that have no gain.
+        """
+        if self._gains is None:
+            return Edges(*(getattr(self, name) for name in _OF_EDGES))
+        return edges.strongest_of_matrix(self._gains, self._gains.new_ones(1), self.users)
 
     @property
     def conflicts(self) -> Tensor:
         """A new `(..., K, K)` matrix, true for pairs that may not share a channel use."""
+        if self.is_sparse:
+            return conflict_graph(self).mask
         if self._conflicts is None:
             return torch.zeros(self.gains.shape, dtype=torch.bool, device=self.device)
         return self._conflicts.clone(memory_format=torch.contiguous_format)
@@ -68,13 +118,13 @@ class BaseChannel(Network):
         """
         device = torch.device(device)
 
-        def move(field: Tensor, axes: int) -> Tensor:
+        def move(field: Tensor, name: str) -> Tensor:
             if field.dtype == torch.float64 and exact_device(device) != device:
                 field = field.float()
             return field.to(device, non_blocking=non_blocking)
 
         moved = self._mapped(move)
-        moved._users = self._users.to(moved.gains.device, non_blocking)
+        moved._users = self._users.to(moved.snr_db.device, non_blocking)
         return moved
 
     def __getstate__(self) -> dict[str, Any]:
@@ -88,26 +138,28 @@ class BaseChannel(Network):
         if version == 1:  # a topology held the users, with a link for each conflict
             graph = state.pop("_roster")
             state |= {"_users": graph._users, "_conflicts": graph.mask}
-        elif version == _PICKLE_VERSION:
-            state["_users"] = Users(device=state["gains"].device, **state["_users"])
+        elif version in (2, _PICKLE_VERSION):
+            state["_users"] = Users(device=state["snr_db"].device, **state["_users"])
         else:
             raise ValueError(f"cannot read a pickled channel of version {version}")
+        if version < 3:
+            state["_gains"] = state.pop("gains")
         vars(self).update(state)
 
-    def _mapped(self, change: Callable[[Tensor, int], Tensor]) -> Self:
-        """With `change(tensor, its axes after the batch's)` in place of each tensor."""
+    def _mapped(self, change: Callable[[Tensor, str], Tensor]) -> Self:
+        """With `change(tensor, its name)` in place of each tensor."""
         fields = {name: getattr(self, name) for name in _AXES}
-        return changed(self, **{k: change(x, _AXES[k]) for k, x in fields.items() if x is not None})
+        return changed(self, **{k: change(x, k) for k, x in fields.items() if x is not None})
 
     def _take(self, members: Tensor) -> Self:
-        check_channel_size((*members.shape, self.users), sample_count(self))
+        check_channel_size(self, (*members.shape, self.users), sample_count(self))
         count, axes = self.batch_shape.numel(), len(self.batch_shape)
         taken = self._mapped(lambda field, _: field.reshape(count, *field.shape[axes:])[members])
         return changed(taken, _users=self._users.take(members))
 
     def _expand(self, batch_shape: tuple[int, ...]) -> Self:
-        check_channel_size((*batch_shape, self.users))  # samples stay one view
-        expanded = self._mapped(lambda field, axes: field.expand(batch_shape + (-1,) * axes))
+        check_channel_size(self, (*batch_shape, self.users))  # samples stay one view
+        expanded = self._mapped(lambda x, name: x.expand(batch_shape + (-1,) * len(_AXES[name])))
         return changed(expanded, _users=self._users.take(member_numbers(self).expand(batch_shape)))
 
     @classmethod
@@ -119,23 +171,43 @@ class BaseChannel(Network):
         channels = [cls._coerced(member) for member in members]
         if len(kinds := dict.fromkeys(map(variation, channels))) > 1:
             raise ValueError(f"the channels of a batch must move alike, got {' and '.join(kinds)}")
+        if any(channel.is_sparse for channel in channels):
+            channels = [with_edges(channel, channel.edges) for channel in channels]
         users = stacked_users(channels)
-        check_channel_size(users.shape, sample_count(channels[0]))
+        for channel in channels:
+            check_channel_size(channel, users.shape, sample_count(channel))
 
-        def padded(channel: BaseChannel, name: str) -> Tensor:
-            padding = (0, users.shape[-1] - channel.users) * min(_AXES[name], 2)
-            return torch.nn.functional.pad(getattr(channel, name.lstrip("_")), padding)
+        def stacked(name: str) -> Tensor:
+            fields = [getattr(channel, name) for channel in channels]
+            like = next(field for field in fields if field is not None)
+            fields = [like.new_zeros((0,) * like.dim()) if x is None else x for x in fields]
+            shape = [
+                users.shape[-1] if axis == "K" else max(x.shape[place] for x in fields)
+                for place, axis in enumerate(_AXES[name])
+            ]
+            return torch.stack([_padded(field, shape) for field in fields])
 
         names = [name for name in _AXES if any(getattr(x, name) is not None for x in channels)]
-        fields = {name: torch.stack([padded(x, name) for x in channels]) for name in names}
-        return changed(channels[0], _users=users, **fields)
+        return changed(channels[0], _users=users, **{name: stacked(name) for name in names})
 
 
 Kind = TypeVar("Kind", bound=BaseChannel)
 
 
-def check_channel_size(shape: tuple[int, ...], samples: int = 0) -> None:
+def _padded(field: Tensor, shape: list[int]) -> Tensor:
+    lacking = [size - own for size, own in zip(shape, field.shape, strict=True)]
+    if not any(lacking):
+        return field
+    return torch.nn.functional.pad(field, [x for more in reversed(lacking) for x in (0, more)])
+
+
+def check_channel_size(like: BaseChannel, shape: tuple[int, ...], samples: int = 0) -> None:
+    """Of a channel with users of this shape, and otherwise like that one."""
     check_size(shape)
+    if like._edge_gains is not None:
+        listed = math.prod(shape[:-1]) * like._edge_gains.shape[-1]
+        within_limit("edges in a sparse channel", listed)
+        return
     within_limit("entries in a dense matrix", 8 * math.prod(shape) * shape[-1])
     within_limit("sampled gains", samples * math.prod(shape) * shape[-1])
 
@@ -181,47 +253,77 @@ def changed(channel: Kind, **fields: Any) -> Kind:
     return other
 
 
+def own_gains(channel: BaseChannel) -> Tensor:
+    return channel.edges.own_gains if channel.is_sparse else channel.gains.diagonal(0, -2, -1)
+
+
+def with_conflicts(channel: Kind, graph: Topology) -> Kind:
+    """With this topology's links, which go both ways, for conflicts."""
+    batch = channel.batch_shape
+    if not channel.is_sparse:
+        return changed(channel, _conflicts=graph.mask.to(channel.device).expand(*batch, -1, -1))
+    ends = edges.by_member(edges_of(graph), graph._users.shape).to(channel.device)
+    return changed(channel, _conflict_index=ends.expand(*batch, -1, -1))
+
+
 def with_users_of(channel: Kind, graph: Topology) -> Kind:
     """With this topology's padding, labels and positions, and its links for conflicts."""
-    return changed(channel, _users=graph._users, _conflicts=graph.mask)
+    return with_conflicts(changed(channel, _users=graph._users), graph)
+
+
+def with_edges(channel: Kind, listed: Edges) -> Kind:
+    """A sparse channel of the same users, with these gains."""
+    fields = dict(zip(_OF_EDGES, listed, strict=True))
+    sparse = changed(channel, _gains=None, _conflicts=None, **fields)
+    return sparse if channel._conflicts is None else with_conflicts(sparse, conflict_graph(channel))
 
 
 def with_levels(channel: Kind, power_db: Tensor, noise_db: Tensor) -> Kind:
     return changed(channel, _power_db=power_db, _noise_db=noise_db)
 
 
+def _sparse_among(channel: Kind, users: Tensor) -> Kind:
+    """With the edges among these `(..., n)` users, renumbered by their places there."""
+    users = users.expand(*channel.batch_shape, -1)
+    numbers = torch.arange(users.shape[-1], device=channel.device).expand_as(users)
+    places = users.new_full(channel._users.shape, -1).scatter(-1, users, numbers).unsqueeze(-2)
+
+    def among(ends: Tensor, *values: Tensor) -> tuple[Tensor, ...]:
+        ends = edges.take_users(places, ends)
+        return edges.kept((ends >= 0).all(-2) & ~edges.is_padding(ends), ends, *values)
+
+    ends, gains = among(*channel.edges[1:3])
+    conflicts = None if channel._conflict_index is None else among(channel._conflict_index)[0]
+    return changed(channel, _edge_index=ends, _edge_gains=gains, _conflict_index=conflicts)
+
+
 def restricted(channel: Kind, users: Any) -> Kind:
-    """The channel among the users with these numbers, without their labels and positions."""
+    """The channel among the users with these numbers, without their labels and positions.
+
+    The numbers are `(n,)`, or `(..., n)` where each member of a batch has its own.
+    """
     users = torch.as_tensor(users, device=channel.device)
 
-    def pick(field: Tensor, axes: int) -> Tensor:
-        return field[(..., *(users[:, None], users)[2 - min(axes, 2) :])]
-
-    present = channel.present[..., users]
-    return changed(channel._mapped(pick), _users=Users(present.shape, channel.device, present))
-
-
-def reordered(channel: Kind, order: Tensor) -> Kind:
-    """As `restricted`, for an order of all users that each member has for itself, `(..., K)`."""
-    order = order.to(channel.device)
-
-    def pick(field: Tensor, axes: int) -> Tensor:
-        for behind in range(min(axes, 2)):
-            shape = (*order.shape[:-1], *[1] * (axes - 1 - behind), -1, *[1] * behind)
-            field = field.take_along_dim(order.view(shape), -1 - behind)
+    def pick(field: Tensor, name: str) -> Tensor:
+        axes, count = len(_AXES[name]), _AXES[name].count("K")
+        if users.dim() == 1:
+            return field[(..., *(users[:, None], users)[2 - count :])]
+        for behind in range(count):
+            shape = (*users.shape[:-1], *[1] * (axes - 1 - behind), -1, *[1] * behind)
+            field = field.take_along_dim(users.view(shape), -1 - behind)
         return field
 
-    present = channel.present.gather(-1, order)
-    return changed(channel._mapped(pick), _users=Users(present.shape, channel.device, present))
+    present = edges.take_users(channel.present, users)
+    picked = (_sparse_among(channel, users) if channel.is_sparse else channel)._mapped(pick)
+    return changed(picked, _users=Users(present.shape, channel.device, present))
 
 
 def frozen_copy(channel: Kind) -> Kind:
     """Where float64 can live, and apart from the caller's tensors, so that a result stays true."""
 
-    def copy(field: Tensor, axes: int) -> Tensor:
-        is_level = axes < 2
+    def copy(field: Tensor, name: str) -> Tensor:
         once = field[tuple(slice(None if step else 1) for step in field.stride())]
-        dtype = torch.float64 if is_level else numpy_dtype(field.dtype)
+        dtype = torch.float64 if name in _LEVELS else numpy_dtype(field.dtype)
         return once.detach().to(dtype, copy=True).expand_as(field)
 
     return channel.to(exact_device(channel.device))._mapped(copy)
@@ -229,19 +331,15 @@ def frozen_copy(channel: Kind) -> Kind:
 
 def conflict_graph(channel: BaseChannel) -> Topology:
     """The channel's users, with a link each way between those in conflict."""
-    if channel._conflicts is None:
-        edges = torch.zeros((2, 0), dtype=torch.long, device=channel.device)
-    else:
-        edges = from_dense(channel._conflicts).edge_index
-    return Topology(Links(edges, channel._users))
+    links = torch.zeros((2, 0), dtype=torch.long, device=channel.device)
+    if channel._conflicts is not None:
+        links = from_dense(channel._conflicts).edge_index
+    elif channel._conflict_index is not None:
+        links = edges.numbered_in_one(channel._conflict_index, channel.users)
+        links = canonical(links[0], links[1], math.prod(channel._users.shape))
+    return Topology(Links(links, channel._users))
 
 
-def nats(channel: BaseChannel, sent: reception.Transmission, gap: float) -> Tensor:
-    """`(..., K)`: `log(1 + sinr / gap)`, or its expectation where the gains move."""
-    gains, power = channel.gains, full_power(channel)
-    if channel.samples is not None:
-        return reception.nats_over_samples(channel.samples, gains, power, sent, gap)
-    if channel.fading:
-        return reception.nats_under_rayleigh(gains, power, sent, gap)
-    sinr = reception.sinr(gains, power, sent)
-    return torch.log1p(sinr if gap == 1 else sinr / gap)
+def has_conflicts(channel: BaseChannel) -> bool:
+    """False only if there are none. It reads no tensor."""
+    return channel._conflicts is not None or channel._conflict_index is not None

@@ -10,32 +10,23 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.devices import exact_device
-from .._base.extras import require
 from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
 from . import channel_checks as checks
-from . import channel_pyg, reception
-from .base_channel import (
-    BaseChannel,
-    changed,
-    check_channel_size,
-    conflict_graph,
-    full_power,
-    has_levels,
-    moves,
-    variation,
-)
+from . import channel_pyg, edges
+from .base_channel import check_channel_size, moves, variation, with_conflicts
+from .channel_operations import ChannelOperations
 from .dataframes import are_places, as_pairs, by_label
+from .edges import Edges
 from .flows import flow_gains, flow_labels, flow_nodes, of_flows, shared_nodes
-from .links import Links, check_gain_rule, from_dense, square_shape
-from .network import member_numbers
-from .topology import Topology, as_topology, collate, generator
+from .links import square_shape
+from .topology import as_topology, collate
 from .users import Users
 
 
 @public
-class Channel(BaseChannel):
+class Channel(ChannelOperations):
     """How strongly each receiver hears each transmitter, in one network or a batch.
 
     Noise has power 1, and a transmitter at full power has P on average over a scheme's channel
@@ -43,7 +34,8 @@ class Channel(BaseChannel):
 
     Args:
         gains: `(..., K, K)` linear power gains, receiver by transmitter. The diagonal has each
-            user's own link. Leading axes are batch axes.
+            user's own link. Leading axes are batch axes. The `edges` of a channel, or the gains of
+            a `link_layout` with `neighbours`, make a sparse channel.
         snr_db: a transmitter's full power P over the noise before path loss, in dB; one number, or
             one for each network.
         labels: a name for each of the K users. By default they are numbered from 0.
@@ -84,30 +76,85 @@ class Channel(BaseChannel):
     ) -> None:
         if fading is not None:
             self.fading = arguments.one_of("fading", fading, ("rayleigh",))
-        gains, labels = by_label("gains", gains, labels)
-        gains, snr_db = checks.real_gains("gains", gains), checks.finite("snr_db", snr_db)
-        users = square_shape("gains", gains.shape)[-1]
+        if isinstance(gains, Edges):
+            fields = edges.checked(gains)._asdict()
+            shapes = {name: x.shape[: -1 - (name == "edge_index")] for name, x in fields.items()}
+            first = fields["own_gains"]
+            fields["rest"] = fields["rest"].expand(*shapes["rest"], first.shape[-1])
+        else:
+            gains, labels = by_label("gains", gains, labels)
+            first = checks.real_gains("gains", gains)
+            fields, shapes = {"gains": first}, {"gains": square_shape("gains", first.shape)[:-1]}
+            checks.check_dense_size(first.shape[-1])
+        users, device, snr_db = first.shape[-1], first.device, checks.finite("snr_db", snr_db)
         levels = checks.levels(users, power_db=power_db, noise_db=noise_db)
         batch = arguments.common_batch(
-            gains=gains.shape[:-2], snr_db=snr_db.shape, **{x: levels[x].shape[:-1] for x in levels}
+            **shapes, snr_db=snr_db.shape, **{x: levels[x].shape[:-1] for x in levels}
         )
-        if gains.dim() == 2 and snr_db.shape == (users,) and users > 1:
+        if not any(shapes.values()) and snr_db.shape == (users,) and users > 1:
             warnings.warn(
                 f"snr_db has {users} values, so this is a batch of {users} networks; for one power "
                 "a transmitter, pass power_db",
                 stacklevel=2,
             )
-        within_limit("users in a channel", users)
-        check_channel_size((*batch, users))
-        checks.check_gains(gains, snr_db, levels)
-        exact = torch.float64 if exact_device(gains.device) == gains.device else gains.dtype
-        self.gains = gains.expand(*batch, users, users)
-        self.snr_db = snr_db.to(exact).to(gains.device).expand(batch)
+        for name, field in fields.items():
+            setattr(self, f"_{name}", field.expand(*batch, *field.shape[len(shapes[name]) :]))
+        check_channel_size(self, (*batch, users))
+        fields.pop("edge_index", None)
+        checks.check_gains(fields, snr_db, levels)
+        exact = torch.float64 if exact_device(device) == device else first.dtype
+        self.snr_db = snr_db.to(exact).to(device).expand(batch)
         for name, level in levels.items():
-            setattr(self, f"_{name}", level.to(exact).to(gains.device).expand(*batch, users))
+            setattr(self, f"_{name}", level.to(exact).to(device).expand(*batch, users))
+        self._users = Users((*batch, users), device).described(labels, positions)
         if conflicts is not None:
-            self._conflicts = checks.symmetric(conflicts, self.gains.shape).to(gains.device)
-        self._users = Users((*batch, users), gains.device).described(labels, positions)
+            graph = checks.conflict_topology(conflicts, (*batch, users))
+            vars(self).update(vars(with_conflicts(self, graph)))
+
+    @classmethod
+    def from_edges(
+        cls,
+        own_gains: Any,
+        edge_index: Any,
+        edge_gains: Any,
+        snr_db: Any,
+        labels: Sequence[Any] | None = None,
+        positions: Any = None,
+        *,
+        rest: Any = 0.0,
+        **keywords: Any,
+    ) -> "Channel":
+        """Make a sparse channel, which lists only some of the gains and holds nothing K x K.
+
+        Args:
+            own_gains: `(..., K)`, the linear power gain of each user's own link.
+            edge_index: `(2, E)` user numbers, transmitters in the first row and receivers in the
+                second, with no edge twice. With `(..., 2, E)` each network has its own edges, and
+                loops without gain serve as padding.
+            edge_gains: `(..., E)` linear power gains.
+            snr_db: a transmitter's full power P over the noise before path loss, in dB; one number,
+                or one for each network.
+            labels: a name for each of the K users. By default they are numbered from 0.
+            positions: `(..., K, 2)`, where plots draw each user.
+            rest: `(..., K)`, the gain from all other transmitters together at each receiver. They
+                count as if they sent at P all the time.
+            **keywords: `conflicts`, a `Topology` or a sparse matrix of the pairs that may not share
+                a channel use; `power_db` and `noise_db` `(..., K)`, which each transmitter adds to
+                `snr_db` and each receiver takes off; and `fading="rayleigh"`.
+
+        Returns:
+            The `Channel`.
+
+        Example:
+            Receiver 1 hears transmitter 0, and no other pair is coupled:
+
+            >>> import torch_tim as tim
+            >>> channel = tim.Channel.from_edges([3.0, 2.0], [[0], [1]], [1.0], snr_db=0)
+            >>> channel.rates([1.0, 1.0]).tolist()
+            [2.0, 1.0]
+        """
+        listed = Edges(own_gains, edge_index, edge_gains, rest)
+        return cls(listed, snr_db, labels, positions, **keywords)
 
     @classmethod
     def from_samples(
@@ -150,7 +197,7 @@ class Channel(BaseChannel):
         within_limit("sampled gains", samples.numel())
         checks.check_range("samples", samples, has_slack=samples.requires_grad)
         channel = cls(samples.mean(-3), snr_db, labels, positions, **keywords)
-        check_channel_size(channel._users.shape, samples.shape[-3])
+        check_channel_size(channel, channel._users.shape, samples.shape[-3])
         channel.samples = samples.expand(*channel.batch_shape, *samples.shape[-3:])
         return channel
 
@@ -278,7 +325,8 @@ class Channel(BaseChannel):
                 padded to one size.
 
         Returns:
-            The `Channel`.
+            The `Channel`. It is sparse if the data says so, has a `rest`, or has more nodes than a
+            dense channel may.
 
         Example:
             >>> import torch
@@ -290,112 +338,8 @@ class Channel(BaseChannel):
         if getattr(data, "ptr", None) is not None:
             return collate([cls.from_pyg(member) for member in data.to_data_list()])
         gains, keywords = channel_pyg.arguments_in(data)
-        return (cls.from_samples if gains.dim() == 3 else cls)(gains, **keywords)
-
-    def draw(self, count: int, seed: int | None = None) -> "Channel":
-        """Draw random states of the gains. Fading is drawn afresh, and samples with replacement.
-
-        Args:
-            count: how many states.
-            seed: fixes the draw. Without one, torch's generator gives it.
-
-        Returns:
-            A `Channel` of fixed gains, with a new first batch axis of that length.
-
-        Example:
-            >>> import torch
-            >>> import torch_tim as tim
-            >>> tim.Channel(torch.ones(2, 2), snr_db=20, fading="rayleigh").draw(100, seed=0)
-            Channel(users=2, batch=(100,))
-        """
-        batch, rng = (arguments.integer("count", count), *self.batch_shape), generator(seed)
-        check_channel_size((*batch, self.users))
-        drawn = changed(self, fading=None, samples=None)._expand(batch)
-        if self.fading:
-            fades = torch.from_numpy(rng.standard_exponential(tuple(drawn.gains.shape)))
-            drawn.gains = drawn.gains * fades.to(self.gains.dtype).to(self.device)
-        elif self.samples is not None:
-            picks = torch.from_numpy(rng.integers(self.samples.shape[-3], size=batch))
-            samples = self.samples.reshape(self.batch_shape.numel(), *self.samples.shape[-3:])
-            drawn.gains = samples[member_numbers(self), picks.to(self.device)]
-        return drawn
-
-    def topology(
-        self, threshold_db: float | None = None, margin_db: float | None = None
-    ) -> Topology:
-        """Reduce the gains to who hears whom, by a threshold or by a margin.
-
-        Each gain counts with its transmitter's `power_db`, less its receiver's `noise_db`. Users in
-        conflict get a link each way.
-
-        Args:
-            threshold_db: gains above this many dB are links.
-            margin_db: gains within this many dB of the receiver's own are links.
-
-        Returns:
-            A `Topology`.
-
-        Example:
-            >>> import torch_tim as tim
-            >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
-            >>> [int(channel.topology(margin_db=margin).links) for margin in (10, 30)]
-            [0, 2]
-        """
-        check_gain_rule(threshold_db, margin_db)
-        gains_db = 10 * self.gains.detach().clamp(min=0).log10()
-        if has_levels(self):
-            gains_db = gains_db + (self.power_db[..., None, :] - self.noise_db[..., None]).detach()
-        least: Any = threshold_db
-        if margin_db is not None:
-            least = gains_db.diagonal(0, -2, -1).unsqueeze(-1) - margin_db
-        edges = from_dense((gains_db > least) | self.conflicts).edge_index
-        return Topology(Links(edges, self._users))
-
-    def sinr(self, precoders: Any, decoders: Any = None) -> Tensor:
-        """Find each user's SINR for given precoders. It is differentiable in all that goes in.
-
-        Where gains move, their means count. Conflicts play no part.
-
-        Args:
-            precoders: `(..., K, rank)`, where a row's squared length is its share of full power; or
-                a whole result. Of an `Allocation`, pass the result or its `signals`, because its
-                `precoders` all have length 1.
-            decoders: `(..., K, rank)`. By default they are the result's, or else those with the
-                least mean squared error (MMSE), which give the highest SINR.
-
-        Returns:
-            Linear ratios, `(..., K)`.
-
-        Example:
-            >>> import torch
-            >>> import torch_tim as tim
-            >>> channel = tim.Channel([[1.0, 0.01], [0.01, 1.0]], snr_db=20)
-            >>> channel.sinr(torch.tensor([[1.0], [0.0]])).tolist()  # the second is silent
-            [100.0, 0.0]
-        """
-        sent = reception.transmission(precoders, decoders, self)
-        return reception.sinr(self.gains, full_power(self), sent)
-
-    def to_pyg(self) -> Any:
-        """Convert to PyTorch Geometric, with an edge from each transmitter to each that hears it.
-
-        Edges have their gain in `edge_attr`, and `edge_conflict`. Nodes have `own_gain`, `power_db`
-        and `noise_db`, and the graph has `snr_db` and `fading`. Samples are in `edge_samples` and
-        `own_samples`.
-
-        Returns:
-            A `Data`, or for a batch a flat `Batch`. Padding is left out.
-
-        Example:
-            >>> import torch
-            >>> import torch_tim as tim
-            >>> tim.Channel(torch.ones(3, 3), snr_db=20).to_pyg().num_edges
-            6
-        """
-        if self.batch_shape:
-            members = [self[index].to_pyg() for index in np.ndindex(*self.batch_shape)]
-            return require("torch_geometric.data").Batch.from_data_list(members)
-        return channel_pyg.with_gains(conflict_graph(self).to_pyg(), self)
+        has_samples = isinstance(gains, Tensor) and gains.dim() == 3
+        return (cls.from_samples if has_samples else cls)(gains, **keywords)
 
     @classmethod
     def _coerced(cls, source: Any) -> "Channel":
@@ -405,6 +349,8 @@ class Channel(BaseChannel):
         details = [f"users={self.users}"]
         if self.batch_shape:
             details.append(f"batch={tuple(self.batch_shape)}")
+        if self.is_sparse:
+            details.append(f"edges={self.edges.edge_gains.shape[-1]}")
         if moves(self):
             details.append(variation(self))
         return f"Channel({', '.join(details)})"

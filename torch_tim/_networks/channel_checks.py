@@ -8,8 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._base.limits import within_limit
 from .._base.tensors import as_tensor
-from .topology import Topology
+from .links import Links, canonical
+from .topology import Topology, edges_of
 
 _HIGHEST_SNR_DB = 300  # at any receiver; products of a few such numbers stay finite
 
@@ -70,8 +72,19 @@ def check_range(name: str, gains: Tensor, has_slack: bool = True) -> float:
     return most
 
 
-def check_gains(gains: Tensor, snr_db: Tensor, levels: dict[str, Tensor]) -> None:
-    strongest = check_range("gains", gains, has_slack=gains.requires_grad)
+def check_dense_size(users: int) -> None:
+    try:
+        within_limit("users in a channel", users)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} for dense gains. A sparse channel (Channel.from_edges) may have more, in "
+            "rates, SumRateLoss, the baselines, the fair scheduler, and maximize_rate "
+            "without min_rate"
+        ) from None
+
+
+def check_gains(gains: dict[str, Tensor], snr_db: Tensor, levels: dict[str, Tensor]) -> None:
+    strongest = max(check_range(name, x, has_slack=x.requires_grad) for name, x in gains.items())
     terms = [snr_db, *(-level if name == "noise_db" else level for name, level in levels.items())]
     loudest = sum((term.max() if term.dim() else term).item() for term in terms if term.numel())
     if loudest + 10 * math.log10(max(strongest, 1e-270)) > _HIGHEST_SNR_DB:
@@ -81,8 +94,13 @@ def check_gains(gains: Tensor, snr_db: Tensor, levels: dict[str, Tensor]) -> Non
         )
 
 
-def symmetric(conflicts: Any, shape: torch.Size) -> Tensor:
-    pairs = Topology(conflicts).mask
-    if pairs.shape not in (shape[-2:], shape):
-        raise ValueError(f"conflicts must have shape {tuple(shape)}, got {tuple(pairs.shape)}")
-    return (pairs | pairs.mT).expand(shape)
+def conflict_topology(conflicts: Any, shape: tuple[int, ...]) -> Topology:
+    """For users of this shape, with each link both ways."""
+    graph = Topology(conflicts)
+    found = (*graph.batch_shape, graph.users)
+    if found not in (shape[-1:], shape):
+        raise ValueError(
+            f"conflicts must have shape {(*shape, shape[-1])}, got {(*found, found[-1])}"
+        )
+    ends = torch.cat([edges_of(graph), edges_of(graph).flip(0)], 1)
+    return Topology(Links.among(found, canonical(ends[0], ends[1], math.prod(found))))

@@ -10,10 +10,14 @@ from torch import Tensor
 from .._base import arguments
 from .._base.limits import within_limit
 from .._base.naming import public
+from .channel import Channel
 from .links import Links
 from .nearby import Propagation, nearby_links
+from .nearest import distance_to_nearest, nearest_gains
 from .topology import Topology, generator
 from .users import check_size
+
+_OWN_GAIN_DB = 2.5  # of the antennas in `link_layout`
 
 
 @public
@@ -21,7 +25,7 @@ class Layout(NamedTuple):
     """A generated network. The topology's `positions` are the receivers'."""
 
     topology: Topology
-    gains: Any  # (..., K, K) linear power gains, receiver by transmitter; None if `sparse`
+    gains: Any  # (..., K, K) linear power gains, receiver by transmitter; or `Edges`, or None
     transmitters: Tensor  # (..., K, 2)
     receivers: Tensor  # (..., K, 2)
 
@@ -34,7 +38,8 @@ def _shape(
         within_limit("users in a layout", 0 if sparse else shape[-1])
     except ValueError as error:
         raise ValueError(
-            f"{error}; d2d_layout and cellular_layout go on with sparse=True"
+            f"{error}; d2d_layout and cellular_layout go on with sparse=True, and link_layout with "
+            "neighbours"
         ) from None
     check_size(shape)
     within_limit("entries in a dense matrix", 0 if sparse else 8 * math.prod(shape) * shape[-1])
@@ -146,6 +151,7 @@ def link_layout(
     *,
     side: float = 500.0,
     margin_db: float = 20.0,
+    neighbours: int | None = None,
 ) -> Layout:
     """Draw the pairs on which learned link schedulers are compared (Cui, Shen and Yu, 2019).
 
@@ -158,35 +164,51 @@ def link_layout(
         batch: how many networks, or the shape of the batch. By default there is one, without a
             batch axis.
         seed: fixes the draw. Without one, torch's generator gives it.
-        side: that of the square, in metres.
+        side: that of the square, in metres. `500 * sqrt(users / 50)` keeps the usual density.
         margin_db: in the topology, a receiver hears a transmitter that arrives within this many dB
             of its own.
+        neighbours: keep only so many of each receiver's nearest other transmitters, in time and
+            memory that follow the edges. A seed gives the same positions. In each receiver's
+            `rest`, the next 96 count exactly, and the others as if they were evenly spread.
 
     Returns:
         A named tuple of the `topology`, the linear power `gains` `(..., K, K)`, receiver by
         transmitter, and the positions `(..., K, 2)` of the `transmitters` and `receivers`, in
-        metres.
+        metres. With `neighbours`, `gains` is a list of edges, of which `Channel` makes a sparse
+        channel.
 
     Example:
         >>> import torch_tim as tim
         >>> tim.link_layout(users=50, batch=16, seed=0).gains.shape
         torch.Size([16, 50, 50])
+        >>> tim.Channel(tim.link_layout(20_000, side=10_000, neighbours=32).gains, snr_db=142)
+        Channel(users=20000, edges=640000)
     """
-    shape, rng = _shape(users, batch), generator(seed)
+    shape, rng = _shape(users, batch, neighbours is not None), generator(seed)
+    if neighbours is not None:
+        neighbours = min(arguments.integer("neighbours", neighbours), max(users - 1, 0))
+        within_limit("edges in a sparse channel", math.prod(shape) * neighbours)
     if arguments.positive("side", side) < 4 * math.sqrt(users) + 10:
         raise ValueError(f"a side of {side} m has no room for {users} pairs")
     transmitters = side * (rng.random(shape) + 1j * rng.random(shape))
     receivers, unplaced = transmitters.copy(), np.ones(shape, bool)
+    nearest = distance_to_nearest(transmitters, neighbours is not None)
     while unplaced.any():
         where = unplaced.nonzero()
         tried = _around(transmitters[where], rng.uniform(2, 65, len(where[0])), rng)
         inside = (np.minimum(tried.real, tried.imag) >= 0) & (
             np.maximum(tried.real, tried.imag) <= side
         )
-        crowded = abs(tried[:, None] - transmitters[where[:-1]]).min(-1) < 1
+        crowded = nearest(tried, where) < 1
         receivers[where], unplaced[where] = tried, crowded | ~inside
-    loss = _short_range_loss(_distances(transmitters, receivers)) - 2.5 * np.eye(users)
-    return _layout(transmitters, receivers, -loss, margin_db)
+    if neighbours is None:
+        loss = _short_range_loss(_distances(transmitters, receivers)) - _OWN_GAIN_DB * np.eye(users)
+        return _layout(transmitters, receivers, -loss, margin_db)
+    sources, sinks = (_points(x, shape) for x in (transmitters, receivers))
+    gains = nearest_gains(sources.numpy(), sinks.numpy(), _short_range_loss, neighbours)
+    gains = gains._replace(own_gains=gains.own_gains * 10 ** (_OWN_GAIN_DB / 10))
+    topology = Topology(Channel(gains, 0).topology(margin_db=margin_db), positions=sinks)
+    return Layout(topology, gains, sources, sinks)
 
 
 @public

@@ -130,6 +130,12 @@ def places_by_label(own: Network, other: Network) -> np.ndarray | None:
     return np.broadcast_to(places, (*whole, other.users))
 
 
+def have_same_labels(first: Network, second: Network) -> bool:
+    """True also if one of them has none."""
+    ours, theirs = first._users.labels, second._users.labels
+    return ours is None or theirs is None or ours is theirs or np.array_equal(ours, theirs)
+
+
 def stacked_users(members: Sequence[Network]) -> Users:
     for member in members:
         if member.batch_shape:

@@ -8,6 +8,7 @@ uses, sums are taken in its float64: in float32, the noise would vanish beside i
 import functools
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import torch
@@ -28,6 +29,17 @@ _CHUNK = 2**24  # numbers in one array of that sum
 class Transmission(NamedTuple):
     signals: Tensor  # (..., K, rank); a row's squared norm is its share of full power
     decoders: Tensor | None  # None for those that are best on the mean gains
+    # At rank 1 `signals` may be those shares themselves, since their root has no slope at 0.
+    is_squared: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        return self.decoders is None and self.signals.shape[-1] == 1
+
+    def shares(self, dtype: torch.dtype) -> Tensor:
+        """`(..., K)`, where it `is_plain`."""
+        signals = self.signals.squeeze(-1).to(dtype)
+        return signals if self.is_squared else signals.square()
 
 
 def _vectors(name: str, vectors: Any, network: Network) -> Tensor:
@@ -84,22 +96,24 @@ def _off_diagonal(matrices: Tensor) -> Tensor:
 
 def _whitened(snr: Tensor, signals: Tensor) -> Tensor:
     """Each signal times the inverse covariance at its receiver, which is its MMSE decoder."""
-    rank = signals.shape[-1]
     with torch.autocast(snr.device.type, enabled=False):
         heard = _off_diagonal(snr) @ (signals.unsqueeze(-1) * signals.unsqueeze(-2)).flatten(-2)
-    if rank == 1:
-        return signals / (1 + heard)
-    covariance = heard.unflatten(-1, (rank, rank)) + torch.eye(rank, device=snr.device)
-    return torch.linalg.solve(covariance, signals.expand(covariance.shape[:-1]).unsqueeze(-1))[
-        ..., 0
-    ]
+    return whitened_by(heard, signals)
+
+
+def whitened_by(heard: Tensor, signals: Tensor) -> Tensor:
+    """`heard` is `(..., K, rank * rank)`, the covariance of the interference over the noise."""
+    rank = signals.shape[-1]
+    covariance = heard.unflatten(-1, (rank, rank)) + torch.eye(rank, device=heard.device)
+    columns = signals.expand(covariance.shape[:-1]).unsqueeze(-1)
+    return torch.linalg.solve(covariance, columns).squeeze(-1)
 
 
 def _passed(gains: Tensor, power: Tensor, sent: Transmission) -> Tensor:
     """`(..., K, K)`: what turns each gain into a power over the noise, after the decoder."""
     signals, rank = sent.signals.to(power.dtype), sent.signals.shape[-1]
-    if sent.decoders is None and rank == 1:
-        return power * signals.square().mT
+    if sent.is_plain:
+        return power * sent.shares(power.dtype).unsqueeze(-2)
     if sent.decoders is None:
         decoders = _whitened(gains * (rank * power), signals)
     else:
@@ -123,24 +137,23 @@ def _others(users: int, dtype: torch.dtype, device: torch.device) -> Tensor:
         return 1 - torch.eye(users, dtype=dtype, device=device)
 
 
-def _sinr_in_one_use(gains: Tensor, power: Tensor, signals: Tensor) -> Tensor:
+def _sinr_in_one_use(gains: Tensor, power: Tensor, shares: Tensor) -> Tensor:
     """In the gains' and the signals' dtype, with one copy of the gains and one product."""
     users, dtype, device = gains.shape[-1], gains.dtype, gains.device
     if users > _KEPT_USERS or torch.compiler.is_compiling() or type(gains) is not Tensor:
         cross = _off_diagonal(gains)
     else:
         cross = gains * _others(users, dtype, device)
-    sent = signals.mT.square() * power.to(dtype)
+    sent = shares.unsqueeze(-2) * power.to(dtype)
     heard = (sent @ cross.mT).squeeze(-2)
     return gains.diagonal(0, -2, -1) * sent.squeeze(-2) / (heard + 1)
 
 
 def sinr(gains: Tensor, power: Tensor, sent: Transmission) -> Tensor:
-    is_plain = sent.decoders is None and sent.signals.shape[-1] == 1 and power.shape[-2] == 1
-    dtype = _dtype(gains, sent)
+    is_plain, dtype = sent.is_plain and power.shape[-2] == 1, _dtype(gains, sent)
     if is_plain and dtype.itemsize >= 4 and not torch.is_autocast_enabled(gains.device.type):
-        return _sinr_in_one_use(gains.to(dtype), power, sent.signals.to(dtype))
-    if sent.decoders is not None:
+        return _sinr_in_one_use(gains.to(dtype), power, sent.shares(dtype))
+    if sent.decoders is not None or sent.is_plain:
         return _ratio(gains * _passed(gains, power, sent)).to(_dtype(gains, sent))
     signals = sent.signals.to(power.dtype)
     snr = gains * (signals.shape[-1] * power).expand_as(gains)
@@ -167,21 +180,25 @@ def integration_points(strongest: float) -> list[float]:
     return [math.exp(_LAST_POINT - STEP * index) for index in range(count + 1)]
 
 
-def nats_under_rayleigh(gains: Tensor, power: Tensor, sent: Transmission, gap: float) -> Tensor:
-    """`(..., K)`: the expectation of `log(1 + sinr / gap)`.
+def rayleigh_integral(
+    signal: Tensor, interference: Tensor, by_receiver: Callable[[Tensor], Tensor]
+) -> Tensor:
+    """`(..., K)`: the expectation of `log(1 + sinr)`. `by_receiver` sums terms of interference.
 
     With mean signal S and interference I_j, it is the integral over t > 0 of
     `exp(-t) S / (1 + S t) / prod(1 + I_j t)`.
     """
+    strongest = (signal + by_receiver(interference)).detach().nan_to_num(0, 0)
+    points = signal.new_tensor(integration_points(strongest.max().item() if signal.numel() else 1))
+    total = signal * points[-1] / math.expm1(STEP)  # below the last point, the integrand is S
+    for part in points.split(max(_CHUNK // max(interference.numel(), 1), 1)):
+        t, for_terms = (part.view(-1, *[1] * x.dim()) for x in (signal, interference))
+        exponent, own = t + by_receiver(torch.log1p(interference * for_terms)), signal * t
+        total = total + (own / (1 + own) * torch.exp(-exponent)).sum(0)
+    return STEP * total
+
+
+def nats_under_rayleigh(gains: Tensor, power: Tensor, sent: Transmission, gap: float) -> Tensor:
     received = gains * _passed(gains, power, sent)
     signal, interference = received.diagonal(0, -2, -1) / gap, _off_diagonal(received)
-    strongest = (signal + interference.sum(-1)).detach().nan_to_num(0, 0)
-    points = received.new_tensor(
-        integration_points(strongest.max().item() if signal.numel() else 1)
-    )
-    total = signal * points[-1] / math.expm1(STEP)  # below the last point, the integrand is S
-    for t in points.split(max(_CHUNK // max(received.numel(), 1), 1)):
-        exponent = t + torch.log1p(interference.unsqueeze(-1) * t).sum(-2)
-        own = signal.unsqueeze(-1) * t
-        total = total + (own / (1 + own) * torch.exp(-exponent)).sum(-1)
-    return (STEP * total).to(_dtype(gains, sent))
+    return rayleigh_integral(signal, interference, lambda x: x.sum(-1)).to(_dtype(gains, sent))

@@ -1,5 +1,6 @@
 """Admission over time, so that nobody starves."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -9,11 +10,17 @@ from .._base import arguments
 from .._base.devices import exact_device
 from .._base.naming import public
 from .._networks.channel import AS_KIND, kind_of
+from .._networks.network import have_same_labels
 from .._problems.table import PROBLEMS, Problem
+from .._requests.per_user import per_user
 
 # A problem that lacks one of these settings needs it left at this value.
 _DEFAULTS = {"rank": 1, "method": "auto", "gap_db": 0.0, "power_control": True}
 _KEPT_FRAMES = 64  # whose powers a search on a channel may start from
+_MANY_USERS, _KEPT_FRAMES_OF_MANY = 5_000, 4
+# A floor multiplies its user's weight by 1 + exp(urge). The urge has this value where the user is
+# just at its floor, which leans to meeting it, and never passes the other, so nothing overflows.
+_URGE_AT_THE_FLOOR, _MOST_URGE = 2.0, 10.0
 
 
 @public
@@ -24,8 +31,8 @@ class ProportionalFairScheduler(torch.nn.Module):
     is `rank` channel uses from `admit`. A user that was served in n frames weighs
     `log((n + 1) / n)`, and one not yet served goes first. On a channel, a frame is one channel use
     with the powers for the best weighted sum rate, and a user weighs the inverse of its bits so
-    far. That search starts from the powers of recent frames, which makes it several times quicker
-    than `maximize_rate`.
+    far. That search starts from the powers of recent frames, also on new gains of the same users,
+    and so gets less effort than `maximize_rate`.
 
     Args:
         topology: a `Topology`, a mask `(..., K, K)` or a `Channel`. The networks of a batch are
@@ -36,6 +43,9 @@ class ProportionalFairScheduler(torch.nn.Module):
         effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
         gap_db: on a channel, how far the modulation and code fall short of capacity, in dB.
         power_control: on a channel, pass False to have each user either off or at full power.
+        min_rate: a floor under each user's `throughput` in the long run; one number or `(..., K)`.
+            A user that falls behind weighs more. Floors that cannot be met show in `shortfall`, and
+            bring a warning.
 
     Example:
         Four users that all hear each other get a quarter of the time each:
@@ -51,7 +61,8 @@ class ProportionalFairScheduler(torch.nn.Module):
     served: Tensor
     frames: Tensor
     recent_powers: Tensor  # (..., _KEPT_FRAMES, K), newest first; on a channel only
-    gap_db, power_control = 0.0, True
+    min_rate: Tensor | None = None
+    gap_db, power_control, _has_warned = 0.0, True, False
 
     def __init__(
         self,
@@ -63,9 +74,14 @@ class ProportionalFairScheduler(torch.nn.Module):
         effort: float = 1.0,
         gap_db: float = 0.0,
         power_control: bool = True,
+        min_rate: Any = None,
     ) -> None:
         super().__init__()
         self.topology = AS_KIND[kind_of(topology)](topology)
+        if min_rate is not None:
+            self.topology, floors = per_user(self.topology, topology, min_rate=min_rate)
+            arguments.non_negative("min_rate", floors["min_rate"].min(initial=0))
+            self.min_rate = torch.from_numpy(floors["min_rate"])
         self.rank, self.method = arguments.integer("rank", rank, 1), method
         self.gap_db, self.power_control = arguments.decibels("gap_db", gap_db), power_control
         arguments.boolean("power_control", power_control)
@@ -88,7 +104,7 @@ class ProportionalFairScheduler(torch.nn.Module):
     def _forget_powers(self) -> None:
         if self._problem.next_frame:
             *batch, users = self.served.shape
-            shape = (*batch, _KEPT_FRAMES, users)
+            shape = (*batch, _KEPT_FRAMES if users <= _MANY_USERS else _KEPT_FRAMES_OF_MANY, users)
             self.register_buffer("recent_powers", self.served.new_zeros(shape))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -122,6 +138,33 @@ class ProportionalFairScheduler(torch.nn.Module):
         """Each user's mean so far, `(..., K)`, in degrees of freedom or in bit/s/Hz."""
         return self.served / self.frames.clamp(min=1) / self.rank
 
+    @property
+    def shortfall(self) -> Tensor:
+        """How far each user's `throughput` is below its `min_rate`, `(..., K)`."""
+        floors = 0 if self.min_rate is None else self.min_rate.to(self.served)
+        return (floors - self.throughput).clamp(min=0)
+
+    def _urges(self, floors: Tensor) -> Tensor:
+        """They follow from the frames that each user is behind, so a checkpoint holds them too.
+
+        It takes ever more frames to change an urge. So the urges settle, while the share of all
+        frames by which a floor is missed still falls to 0.
+        """
+        has_floor = (floors > 0) & self.topology.present.to(floors.device)
+        behind = self.frames - self.served / self.rank / floors.where(has_floor, 1)
+        pace = (self.frames.sqrt() / 8).clamp(min=1)
+        urges = (_URGE_AT_THE_FLOOR + behind / pace).where(has_floor, -torch.inf)
+        # Even a floor that can be met may have to wait for every other user's turn.
+        hopeless = int((urges > _MOST_URGE + self.topology.users / pace).sum())
+        if hopeless and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"min_rate seems out of reach: {hopeless:,} of the users stay behind it at the "
+                "highest weight; see `shortfall`",
+                stacklevel=3,
+            )
+        return urges.clamp(max=_MOST_URGE)
+
     def step(self, topology: Any = None) -> Any:
         """Schedule the next frame.
 
@@ -145,13 +188,15 @@ class ProportionalFairScheduler(torch.nn.Module):
                 raise ValueError(
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
                 )
-            if topology is not self.topology:
+            if not have_same_labels(topology, self.topology):
                 self._forget_powers()
             self.topology = topology
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
         assert problem.priorities
         weights = problem.priorities(self.served, self.topology)
+        if self.min_rate is not None:
+            weights = weights * (1 + self._urges(self.min_rate.to(weights)).exp())
         options = {name: getattr(self, name) for name in _DEFAULTS if problem.option(name)}
         if problem.next_frame:
             earlier = self.recent_powers.double()

@@ -8,12 +8,14 @@ import numpy as np
 import torch
 
 from .._base import arguments
+from .._base.tensors import float64_array
 from .._networks.base_channel import allowed_misses, frozen_copy, moves, sample_count
 from .._networks.channel import Channel, as_channel
 from .._requests.channel_request import ChannelRequest
 from .._requests.per_user import per_user
 from .._requests.solutions import ChannelSolution
 from .._results.allocation import Allocation
+from .starts import by_user_of
 
 _DOUBT = 0.05  # samples are too few if a user that misses too often passes them all this often
 
@@ -64,6 +66,17 @@ def frozen_channel(source: Any, **values: Any) -> tuple[Channel, list[np.ndarray
     given = {name: x for name, x in values.items() if x is not None}
     channel, arrays = per_user(frozen_copy(as_channel(source)), source, **given)
     return channel, [arrays.get(name) for name in values]
+
+
+def fields_of_start(start: Any, channel: Channel, rank: int) -> list[np.ndarray]:
+    """An earlier allocation's precoders, decoders and powers, for the users of this channel."""
+    if not isinstance(start, Allocation):
+        raise TypeError(f"start must be an Allocation, got {type(start).__name__}")
+    if start.rank != rank:
+        raise ValueError(f"the start has rank {start.rank}, but this call has rank {rank}")
+    fields = start.precoders, start.decoders, start.power.unsqueeze(-1)
+    *vectors, power = by_user_of(channel, start, *map(float64_array, fields))
+    return [*vectors, power[..., 0]]
 
 
 def allocation(

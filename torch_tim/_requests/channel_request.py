@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from torch import Tensor
 
 from .._base import arguments
-from .._networks.base_channel import full_power
+from .._base.tensors import float64_array
+from .._networks import edges_of
+from .._networks.base_channel import conflict_graph, full_power, restricted
 from .._networks.channel import Channel
+from .._networks.edges import as_matrix, by_member
+from .._networks.sparse_reception import in_one_use
 from .request import BaseRequest
 
 _SAMPLES_A_BLOCK = 64  # are transposed at a time, which keeps their rows in the cache
@@ -34,12 +40,54 @@ class ChannelRequest(BaseRequest):
     def _full_power(self) -> np.ndarray:
         return (self.rank if self.boost else 1) * full_power(self.channel).cpu().numpy()
 
+    def _over_noise(self) -> tuple[Tensor, Tensor]:
+        """The own and the listed SNRs of a sparse channel, whose rest counts as noise."""
+        ones = self.channel.snr_db.new_ones(self.channel.users)
+        return in_one_use(self.channel, ones, self.rank if self.boost else 1).over_noise()
+
     @cached_property
     def snr(self) -> np.ndarray:
         """`(networks, K, K)`: at each receiver, from each transmitter at full power, on average."""
-        gains = self.channel.gains.detach().cpu().double().numpy()
-        snr = np.multiply(gains, self._full_power, order="C")
-        return (snr if snr.min(initial=0) == 0 else snr.clip(0)).reshape(self._shape)
+        if self.channel.is_sparse:
+            own, listed = self._over_noise()
+            snr = float64_array(as_matrix(own, self.channel.edges.edge_index, listed))
+        else:
+            snr = np.multiply(float64_array(self.channel.gains), self._full_power, order="C")
+        return (snr if snr.min(initial=0) >= 0 else snr.clip(0)).reshape(self._shape)
+
+    def _by_network(self, values: Tensor, axes: int) -> np.ndarray:
+        array = values.numpy(force=True).reshape(self.networks, *values.shape[-axes:])
+        return np.require(array, requirements=["C", "W"])
+
+    @property
+    def listed_or_dense(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """By network: the own SNRs, all SNRs, and the edges with their SNRs. One form is empty."""
+        if not self.channel.is_sparse:
+            nothing = np.zeros((self.networks, 2, 0), np.int64), np.zeros((self.networks, 0))
+            return self.snr.diagonal(0, 1, 2), self.snr, *nothing
+        own, listed = (self._by_network(x.clamp_(min=0), 1) for x in self._over_noise())
+        ends = self._by_network(self.channel.edges.edge_index, 2)
+        return own, np.zeros((self.networks, 0, 0)), ends, listed
+
+    @cached_property
+    def conflict_ends(self) -> np.ndarray:
+        """`(networks, 2, C)`: each pair in conflict both ways, padded with loops."""
+        links = edges_of(conflict_graph(self.channel))
+        return self._by_network(by_member(links, self._shape[:2]), 2)
+
+    def among(self, index: int, users: np.ndarray) -> "ChannelRequest":
+        """Some users of one network, with their weights."""
+        channel = self.channel
+        channel = (
+            channel[np.unravel_index(index, channel.batch_shape)]
+            if channel.batch_shape
+            else channel
+        )
+        if len(users) < channel.users:
+            channel = restricted(channel, users)
+        terms: dict[str, Any] = {"rank": self.rank, "boost": self.boost, "seed": self.seed}
+        weights = self.weights[index, users]
+        return ChannelRequest(channel, self.power_control, given_weights=weights, **terms)
 
     def snr_by_sample(self, index: int) -> np.ndarray:
         """A new `(K, K, S)` for one network. Without samples, the means are the only one."""

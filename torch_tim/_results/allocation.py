@@ -11,11 +11,12 @@ from torch import Tensor
 from .._base.naming import public
 from .._base.tensors import float64_array, from_array
 from .._networks import Topology
-from .._networks.base_channel import conflict_graph, has_levels, moves, nats, restricted
+from .._networks.base_channel import conflict_graph, has_levels, moves, own_gains, restricted
 from .._networks.channel import Channel
+from .._networks.channel_rates import nats
 from .._networks.reception import Transmission
 from . import channel_check as check
-from .scheme import Fields, describe
+from .scheme import Fields, channel_fields, describe
 from .vector_scheme import VectorScheme
 
 MARKER = "torch_tim_allocation"
@@ -133,7 +134,7 @@ class Allocation(VectorScheme):
         V, U, power = map(float64_array, (self.precoders, self.decoders, self.power))
         self.reliability: Any = None
         with np.errstate(all="ignore"):
-            passed = check.passed(self.channel, V, U, self._energy * power)
+            passed = check.passed(self.channel, V, U, self._energy * power, self._energy)
             sinr = check.mean_sinr(self.channel, passed)
             sound = check.is_sound(self.channel, V, U, power) & np.isfinite(sinr)
             if self.target_db is not None:
@@ -159,7 +160,7 @@ class Allocation(VectorScheme):
     def _written(self) -> Fields:
         summary = ["rank", "method", "count", "weight", "sum_rate", "snr_db", "gap_db", "verified"]
         per_user = ["power", "sinr", "rate"]
-        stored = ["power", "gains", "snr_db", "weights", "method", "target_db", "gap_db"]
+        stored = ["power", "weights", "method", "target_db", "gap_db"]
         stored += ["admitted", "sinr", "rate", "verified", "upper_bound"]
         if self.upper_bound is not None:
             summary += ["upper_bound", "optimal"]
@@ -168,12 +169,14 @@ class Allocation(VectorScheme):
             per_user.append("reliability")
         if not self.boost:
             summary.append("boost")
-        # What version 1 can hold is written as that, so that release 0.2 can read it.
+        # It is written as the oldest version that can hold it, which earlier releases can read.
         is_plain = not (moves(self.channel) or has_levels(self.channel))
         version = 1 if is_plain and self.boost and self.min_rate is None else 2
-        if version == 2:
-            stored += ["outage", "boost", "reliability", "channel.fading", "channel.samples"]
-            stored += ["channel.power_db", "channel.noise_db", "min_rate"]
+        version = 3 if self.channel.is_sparse else version
+        if version == 1:
+            stored += ["gains", "snr_db"]
+        else:
+            stored += ["outage", "boost", "reliability", "min_rate", *channel_fields(self.channel)]
         return Fields(summary, per_user, stored, MARKER, version)
 
     @property
@@ -219,7 +222,7 @@ class Allocation(VectorScheme):
     def unreachable(self) -> Tensor:
         """Who would miss its target too often even alone at full power, `(..., K)`."""
         if self.target_db is None:
-            return self.channel.present & (self.gains.diagonal(0, -2, -1) <= 0)
+            return self.channel.present & (own_gains(self.channel) <= 0)
         return self._tensor(
             check.is_unreachable(self.channel, self._energy, self._targets, self.outage)
         )
@@ -228,6 +231,9 @@ class Allocation(VectorScheme):
     def topology(self) -> Topology:
         """Who is in conflict with whom. For who disturbs whom, see `Channel.topology`."""
         return conflict_graph(self.channel)
+
+    def _full_energy(self) -> Tensor:
+        return self.power.new_tensor([self._energy])
 
     def _energies(self) -> Tensor:
         return self._energy * self.power

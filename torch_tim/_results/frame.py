@@ -11,7 +11,7 @@ from .._networks.channel import Channel
 from . import channel_check as check
 from .frame_export import WRITERS
 from .saving import Saved
-from .scheme import Fields, describe
+from .scheme import Fields, channel_fields, describe
 from .verdict import Sense
 
 MARKER = "torch_tim_frame"
@@ -28,7 +28,7 @@ def _check_slots(
         part, sent = restricted(channel, users), np.broadcast_to(slot, shape)[..., users]
         vectors = 1.0 * (sent != 0)[..., None]
         with np.errstate(all="ignore"):
-            passed = check.passed(part, vectors, vectors, sent)
+            passed = check.passed(part, vectors, vectors, sent, 1)
             chance = np.nan_to_num(check.chance(part, passed, targets[..., users]))
         sound[..., users] &= check.is_sound(part, vectors, vectors, sent)
         least[..., users] = np.minimum(least[..., users], np.where(sent != 0, chance, np.inf))
@@ -105,9 +105,10 @@ class Frame(Saved):
         summary = ["length", "lower_bound", "optimal", "verified"]
         summary += [] if self.outage is None else ["outage"]
         stored = ["power", "demands", "target_db", "outage", "lower_bound", "length", "verified"]
-        names = ("gains", "snr_db", "fading", "samples", "power_db", "noise_db")
-        stored += [f"channel.{name}" for name in names]
-        return Fields(summary, ["demands", "unreachable", "reliability"], stored, MARKER, 1, ())
+        per_user, version = ["demands", "unreachable", "reliability"], 1 + self.channel.is_sparse
+        return Fields(
+            summary, per_user, [*stored, *channel_fields(self.channel)], MARKER, version, ()
+        )
 
     def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
         return _check_slots(channel, float64_array(self.power), targets)[1]

@@ -16,6 +16,7 @@ from .._base.tensors import as_tensor
 from .._networks import Topology
 from .._networks.base_channel import with_users_of
 from .._networks.channel import Channel
+from .._networks.edges import Edges
 from .allocation import MARKER as _ALLOCATION
 from .allocation import Allocation
 from .damage import check_whole
@@ -41,6 +42,11 @@ def _channel(archive: Archive, graph: Topology) -> Channel:
     keywords["fading"] = _optional(archive, "fading")
     if "samples" in archive.names:
         channel = Channel.from_samples(archive["samples"], archive["snr_db"], **keywords)
+    elif "own_gains" in archive.names:
+        listed = (
+            as_tensor(x, archive[x]) for x in ("own_gains", "gain_index", "edge_gains", "rest")
+        )
+        channel = Channel(Edges(*listed), archive["snr_db"], **keywords)
     else:
         channel = Channel(archive["gains"], archive["snr_db"], **keywords)
     if channel.present.shape != graph.present.shape:
@@ -54,7 +60,7 @@ def _outage(archive: Archive) -> float | None:
 
 
 def _frame(archive: Archive) -> Frame:
-    channel = _channel(archive, stored_topology(archive, _FRAME))
+    channel = _channel(archive, stored_topology(archive, _FRAME, newest=2))
     batch, slots = tuple(channel.batch_shape), archive.header("power")[0][-2]
     power = stored_field(archive, "power", (*batch, slots, channel.users))
     demands, targets = (
@@ -67,7 +73,7 @@ def _frame(archive: Archive) -> Frame:
 
 
 def _allocation(archive: Archive) -> Allocation:
-    channel = _channel(archive, stored_topology(archive, _ALLOCATION, newest=2))
+    channel = _channel(archive, stored_topology(archive, _ALLOCATION, newest=3))
     shape, rank = tuple(channel.present.shape), archive.header("precoders")[0][-1]
     precoders, decoders = (
         stored_field(archive, x, (*shape, rank)) for x in ("precoders", "decoders")

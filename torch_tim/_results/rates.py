@@ -11,9 +11,9 @@ from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
 from .._networks import reception
-from .._networks.base_channel import full_power
 from .._networks.channel import Channel
 from .._networks.channel_checks import check_range
+from .._networks.channel_rates import mean_sinr
 from .._networks.dataframes import by_label
 from .._networks.network import shared_labels
 from .reliability import in_order_of
@@ -56,9 +56,11 @@ def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     users, device = network_of(result).users, result.precoders.device
     if isinstance(gains, Channel) != (snr_db is None):
         raise TypeError("pass either gains and snr_db, or a Channel, which has its own snr_db")
+    shares = energies / max(result.precoders.shape[-1], 1)  # of full power, over all columns
+    sent = reception.Transmission(result.precoders * shares.sqrt().unsqueeze(-1), result.decoders)
     if isinstance(gains, Channel):
         channel = in_order_of(network_of(result), gains)
-        gains, snr_db = channel.gains * full_power(channel), 0.0
+        return mean_sinr(channel.to(device), sent)
     gains = by_label("gains", gains, shared_labels(network_of(result)))[0]
     gains, snr_db = (
         as_tensor(name, values).to(device).double()
@@ -73,8 +75,6 @@ def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     check_range("gains", gains)
     if not snr_db.isfinite().all():
         raise ValueError(f"snr_db must be finite, got {snr_db.tolist()}")
-    shares = energies / max(result.precoders.shape[-1], 1)  # of full power, over all columns
-    sent = reception.Transmission(result.precoders * shares.sqrt().unsqueeze(-1), result.decoders)
     return reception.sinr(gains, 10 ** (snr_db[..., None, None] / 10), sent)
 
 

@@ -8,11 +8,10 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.devices import exact_device
-from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor, float64_array
 from .._networks import Network, expand, places_by_label, users_of
-from .._networks.base_channel import reordered, restricted
+from .._networks.base_channel import check_channel_size, restricted
 from .._networks.channel import Channel, as_channel
 from .scheme import Scheme, check_scheme, network_of
 
@@ -58,7 +57,7 @@ def in_order_of(own: Network, channel: Channel) -> Channel:
     first = places.reshape(-1, own.users)[0]
     if (places == first).all():
         return restricted(channel, first)
-    return reordered(expand(channel, places.shape[:-1]), torch.from_numpy(places))
+    return restricted(expand(channel, places.shape[:-1]), torch.from_numpy(places))
 
 
 @public
@@ -103,7 +102,7 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     batch = arguments.common_batch(
         result=own.batch_shape, channel=channel.batch_shape, target_db=targets_db.shape[:-1]
     )
-    within_limit("entries in a dense matrix", 8 * int(np.prod(batch)) * own.users**2)
+    check_channel_size(channel, (*batch, own.users))
 
     targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))
     chance = result._chances(in_order_of(own, channel), targets)

@@ -20,10 +20,17 @@ class Fields(NamedTuple):
 
     summary: Sequence[str]  # exported, with one value a network
     per_user: Sequence[str]  # exported, with one number a user
-    stored: Sequence[str]  # in the `.npz`
+    stored: Sequence[str]  # in the `.npz`, under their last word
     marker: str = "torch_tim_result"  # the array there that holds the version
     version: int = 1
     vectors: Sequence[str] = ("precoders", "decoders")
+
+
+def channel_fields(channel: Channel) -> list[str]:
+    """Those of a result's channel that are stored with it."""
+    gains = ["edges.own_gains", "edges.edge_gains", "edges.rest", "edges.edge_index as gain_index"]
+    names = ["snr_db", "fading", "samples", "power_db", "noise_db"]
+    return [f"channel.{name}" for name in (*(gains if channel.is_sparse else ["gains"]), *names)]
 
 
 class Scheme:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from operator import attrgetter
 from typing import Any, BinaryIO
 
@@ -34,7 +35,7 @@ def stored_values(result: Scheme) -> dict[str, Any]:
         text = json.dumps(plain(list(users.labels.flat)))
         fields["labels"] = np.frombuffer(text.encode(), np.uint8)
     names = (*result._written.vectors, *result._written.stored)
-    return fields | {name.rpartition(".")[2]: attrgetter(name)(result) for name in names}
+    return fields | {re.split("[. ]", x)[-1]: attrgetter(x.split()[0])(result) for x in names}
 
 
 def write_npz(result: Scheme, stream: BinaryIO) -> None:

@@ -17,14 +17,17 @@ class VectorScheme(Saved):
     decoders: Tensor
     rank: Any
 
+    def _full_energy(self) -> Tensor:
+        """`(..., 1)`: of a symbol at full power, in units of P."""
+        return torch.as_tensor(self.rank, device=self.admitted.device).unsqueeze(-1).double()
+
     def _energies(self) -> Tensor:
-        """`(..., K)`: of each user's symbol, in units of P."""
-        rank = torch.as_tensor(self.rank, device=self.admitted.device)
-        return self.admitted * rank.unsqueeze(-1).double()
+        """`(..., K)`: of each user's symbol."""
+        return self.admitted * self._full_energy()
 
     def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
-        V, U, energy = map(float64_array, (self.precoders, self.decoders, self._energies()))
-        return check.chance(channel, check.passed(channel, V, U, energy), targets)
+        sent = self.precoders, self.decoders, self._energies(), self._full_energy()
+        return check.chance(channel, check.passed(channel, *map(float64_array, sent)), targets)
 
 
 def check_has_vectors(result: Any) -> None:

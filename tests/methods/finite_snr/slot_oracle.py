@@ -22,10 +22,10 @@ def fitting_sets(snr, target, conflicts=None, power_control=True):
             if members[1:] not in smaller or (conflicts is not None and conflicts[pairs].any()):
                 continue
             own = snr[pairs].diagonal()
-            demand, floor = target * (snr[pairs] - np.diag(own)) / own[:, None], target / own
-            power = floor + demand.sum(1)
+            coupling, floor = target * (snr[pairs] - np.diag(own)) / own[:, None], target / own
+            power = floor + coupling.sum(1)
             if power_control:
-                power = np.linalg.solve(np.eye(size) - demand, floor)
+                power = np.linalg.solve(np.eye(size) - coupling, floor)
             if ((power > 0) & (power <= 1)).all():
                 found.append(members)
     return found

@@ -31,7 +31,7 @@ def test_whatever_fits_on_samples_fits_their_relaxation(seed, power_control):
         return relaxed.subsets(False, Budget())
 
     true, relaxed = model.subsets(False, Budget()), fitting(model.relaxation)
-    by_pairs = fitting(model.relaxation._replace(demand=0 * model.relaxation.demand))
+    by_pairs = fitting(model.relaxation._replace(coupling=0 * model.relaxation.coupling))
     assert 9 < true.sum() <= relaxed.sum() <= by_pairs.sum() and relaxed[true].all()
     assert relaxed.sum() < by_pairs.sum() or seed > 3  # then the samples are far apart
 
@@ -64,3 +64,9 @@ def test_a_change_to_a_model_compiles_the_searches_anew(search):
     assert {"fixed.py", "moving.py", "outage.py"} <= {
         path.name for path in sources(Path(search.__file__))
     }
+
+
+def test_conflicts_hold_when_time_is_up_before_the_subsets_are_tested():
+    channel = tim.Channel(np.eye(3), 30, fading="rayleigh", conflicts=~np.eye(3, dtype=bool))
+    result = tim.admit_at_sinr(channel, 1, 0, "slots", outage=0.1, time_limit=1e-9)
+    assert result.verified and result.count == 1

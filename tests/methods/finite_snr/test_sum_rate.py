@@ -2,10 +2,10 @@
 
 import itertools
 
-import link_scheduling as peer
 import numpy as np
 import pytest
 import torch
+from benchmarks.peers import link_scheduling as peer
 
 import torch_tim as tim
 
@@ -95,3 +95,14 @@ def test_on_gains_that_move_it_maximizes_the_expected_rate(kind):
         loss(amplitudes.clamp(0, 1), channel).sum().backward()
         optimizer.step()
     assert (result.sum_rate >= -0.998 * loss(amplitudes.clamp(0, 1), channel)).all()
+
+
+@pytest.mark.parametrize("effort", [1e-4, 0.01, 1])
+def test_it_is_never_below_fplinq(effort):
+    rng = np.random.default_rng(0)
+    for gains in (rng.exponential(10, (100, 20, 20)), peer.layouts(40, 30, side=300, seed=2)):
+        dense, weights = tim.Channel(gains, 0), rng.random(gains.shape[:2])
+        for channel in (dense, dense.sparse(6)):
+            rival = channel.rates(tim.baselines.fplinq(channel, weights, gap_db=3), 3).numpy()
+            found = tim.maximize_rate(channel, weights, gap_db=3, effort=effort).objective.numpy()
+            assert (found >= (weights * rival).sum(-1) * (1 - 1e-9)).all()

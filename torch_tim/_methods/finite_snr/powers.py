@@ -17,15 +17,15 @@ def _needs(
     return floor[:, None] * received, floor
 
 
-def powers_for(demand: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Solve `p = floor + demand @ p`, in units of `floor` as powers span many decades."""
-    system = np.eye(len(floor)) - demand * floor / floor[:, None]
+def powers_for(coupling: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Solve `p = floor + coupling @ p`, in units of `floor` as powers span many decades."""
+    system = np.eye(len(floor)) - coupling * floor / floor[:, None]
     try:
         power = floor * np.linalg.solve(system, np.ones(len(floor)))
     except np.linalg.LinAlgError:
         return np.full(len(floor), np.inf)
     for _ in range(3):
-        power = floor + demand @ power
+        power = floor + coupling @ power
     return power
 
 
@@ -37,6 +37,19 @@ def mmse_decoders(snr: np.ndarray, precoders: np.ndarray, power: np.ndarray) -> 
     return decoders / np.linalg.norm(decoders, axis=1, keepdims=True)
 
 
+def shortages(
+    snr: np.ndarray, targets: np.ndarray, precoders: np.ndarray, power_control: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many times full power each user needs while all do what they can; and their decoders."""
+    power = np.ones(len(targets))
+    for _ in range(_MOST_ROUNDS if power_control else 1):
+        decoders = mmse_decoders(snr, precoders, power)
+        coupling, floor = _needs(snr, targets, np.stack([precoders, decoders]))
+        need = floor + coupling @ power
+        power = np.minimum(need, 1)
+    return need, decoders
+
+
 def least_powers(
     snr: np.ndarray, targets: np.ndarray, vectors: np.ndarray, power_control: bool
 ) -> np.ndarray | None:
@@ -44,10 +57,10 @@ def least_powers(
 
     With power control, decoders that are not plain slots are improved in place.
     """
-    demand, floor = _needs(snr, targets, vectors)
+    coupling, floor = _needs(snr, targets, vectors)
     if not power_control:
-        return np.ones(len(floor)) if (floor + demand.sum(1) <= FULL).all() else None
-    power = powers_for(demand, floor)
+        return np.ones(len(floor)) if (floor + coupling.sum(1) <= FULL).all() else None
+    power = powers_for(coupling, floor)
     are_slots = np.count_nonzero(vectors[0]) == len(floor)
     for _ in range(0 if are_slots else _MOST_ROUNDS):
         if not ((power > 0) & (power <= FULL)).all():
@@ -58,11 +71,11 @@ def least_powers(
         if not ((lower > 0) & (lower <= power * (1 + _MARGIN))).all():
             break
         settled = (lower > power * (1 - _MARGIN)).all()
-        vectors[1], power, (demand, floor) = trial[1], lower, needs
+        vectors[1], power, (coupling, floor) = trial[1], lower, needs
         if settled:
             break
     for margin in (1 + _MARGIN, 1.0):
-        power = np.minimum(powers_for(margin * demand, margin * floor), 1)
-        if (power > 0).all() and (floor + demand @ power <= power * FULL).all():
+        power = np.minimum(powers_for(margin * coupling, margin * floor), 1)
+        if (power > 0).all() and (floor + coupling @ power <= power * FULL).all():
             return power
     return None

@@ -17,6 +17,7 @@ from ..._requests.per_user import per_user
 from ..._requests.request import Request, checked_min_gain
 from ..._requests.solutions import Solution
 from ..._results.results import Admission
+from ..starts import is_repair
 from .methods import METHODS
 from .start import checked_start
 
@@ -110,9 +111,9 @@ def admit(
         takers = ", ".join(other for other, x in METHODS.items() if name in x.keywords)
         raise ValueError(f"method {method!r} does not take {name}; these do: {takers}")
     min_gain, seed = checked_min_gain(min_gain), arguments.integer("seed", seed)
-    is_repair = arguments.non_negative("effort", effort) == 0
-    if is_repair:
-        _check_has_start(method, keywords)
+    if arguments.non_negative("effort", effort) == 0 and "start" not in METHODS[method].keywords:
+        raise ValueError(f"effort must be positive for method {method!r}, which repairs no start")
+    only_repairs = is_repair(effort, start is not None or scores is not None, "start or scores")
     topology, device, laid_out = _laid_out(topology, rank, keywords)
     keywords |= laid_out
     weights = keywords.pop("weights", None)
@@ -123,16 +124,9 @@ def admit(
     title = "admitting" if progress else None
     with Budget.open(effort or 1.0, time_limit, request.networks, title) as budget:
         solution = METHODS[method].run(
-            request, budget.scaled(0) if is_repair else budget, **keywords
+            request, budget.scaled(0) if only_repairs else budget, **keywords
         )
     return admission(request, solution, method)
-
-
-def _check_has_start(method: str, keywords: dict[str, Any]) -> None:
-    if "start" not in METHODS[method].keywords:
-        raise ValueError(f"effort must be positive for method {method!r}, which repairs no start")
-    if not keywords.keys() & {"start", "scores"}:
-        raise ValueError("effort=0 only repairs a start, so it needs start or scores")
 
 
 def _laid_out(

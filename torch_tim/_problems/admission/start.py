@@ -6,36 +6,17 @@ import numpy as np
 
 from ..._base import arguments
 from ..._base.tensors import as_tensor, float64_array
-from ..._networks import Topology, expand, places_by_label
+from ..._networks import Topology, expand
 from ..._results.results import Result
 from ..._results.scheme import Scheme
-
-
-def _vectors_of(result: Result, topology: Topology) -> np.ndarray:
-    """As a point. Users that the result does not know get zero rows."""
-    sides = [float64_array(side) for side in (result.decoders, result.precoders)]
-    arguments.common_batch(start=result.topology.batch_shape, network=topology.batch_shape)
-    places = places_by_label(result.topology, topology)
-    if places is None and result.topology.users != topology.users:
-        raise ValueError(
-            f"the start has {result.topology.users} users and the network {topology.users}; "
-            "to match them up, both need labels"
-        )
-    if places is not None:
-        if (places < 0).all() and result.admitted.any() and topology.present.any():
-            raise ValueError("the start and the network have no label in common")
-        sides = [np.broadcast_to(x, (*places.shape[:-1], *x.shape[-2:])) for x in sides]
-        padding = np.zeros((*places.shape[:-1], 1, sides[0].shape[-1]))
-        sides = [
-            np.take_along_axis(np.append(x, padding, -2), places[..., None], -2) for x in sides
-        ]
-    return np.concatenate(sides, -2)
+from ..starts import by_user_of
 
 
 def checked_start(start: Any, topology: Topology, rank: int) -> tuple[Topology, np.ndarray]:
     """The topology and the point, `(..., 2, K, rank)`, broadcast against each other."""
     if isinstance(start, Result):
-        point = _vectors_of(start, topology)
+        sides = (float64_array(side) for side in (start.decoders, start.precoders))
+        point = np.concatenate(by_user_of(topology, start, *sides), -2)
     elif isinstance(start, Scheme):
         raise TypeError(f"start must be an Admission or a point, got {type(start).__name__}")
     else:

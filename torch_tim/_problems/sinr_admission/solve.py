@@ -2,21 +2,43 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
+from ..._methods.finite_snr.starts import Starts
 from ..._methods.finite_snr.targets import admit_at_targets
+from ..._networks.channel import as_channel
 from ..._requests.channel_request import TargetRequest
+from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation
-from ..allocating import allocation, checked_outage, frozen_channel
+from ..allocating import allocation, checked_outage, fields_of_start, frozen_channel
+from ..starts import is_repair
 
 METHODS = {"auto": True, "slots": False}  # whether each may free the precoders
 
 
 def weighted_methods() -> list[str]:
     return list(METHODS)
+
+
+def _verified(request: TargetRequest, solution: ChannelSolution, method: str) -> Allocation:
+    targets_db = torch.from_numpy(request.targets_db).to(request.channel.device)
+    terms: dict[str, Any] = {"outage": request.outage, "boost": request.boost}
+    return allocation(request, solution, method, target_db=targets_db, **terms)
+
+
+def _judged(request: TargetRequest, vectors: list[np.ndarray], power: np.ndarray) -> Starts:
+    """A start as a flat batch, with the checker's verdict on this channel."""
+    shape = request.weights.shape
+    on = (power != 0)[..., None]
+    precoders, decoders = ((x * on).reshape(*shape, request.rank) for x in vectors)
+    scheme = ChannelSolution(precoders=precoders, decoders=decoders, power=power.reshape(shape))
+    is_sound = _verified(request, scheme, "start").verified.cpu().numpy().reshape(-1)
+    is_allowed = request.power_control | np.isin(scheme.power, (0, 1)).all(1)
+    return Starts(scheme, is_sound & is_allowed)
 
 
 @public
@@ -30,6 +52,8 @@ def admit_at_sinr(
     outage: float | None = None,
     boost: bool = True,
     power_control: bool = True,
+    start: Any = None,
+    scores: Any = None,
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
@@ -43,7 +67,7 @@ def admit_at_sinr(
 
     Args:
         channel: the gains among K users, as a `Channel` or a batch of them.
-        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
+        rank: the number of channel uses, such as time slots, that the users share.
         target_db: the SINR that a user needs, in dB; one number or `(..., K)`.
         method: "slots" gives each user one channel use. "auto" starts there and then frees the
             precoders, unless users are in conflict, the gains are samples or the rank is above 32.
@@ -57,7 +81,13 @@ def admit_at_sinr(
             energy `rank * P`. Pass False for a radio whose peak power is P; a symbol then has P.
         power_control: on fixed gains, powers are the least that meet the targets. On moving gains,
             the power that is left over goes to margin. Pass False for full power.
-        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        start: an `Allocation`, whose users are matched by label. It is first repaired, and then
+            kept unless the search finds something heavier. A search that keeps to slots refuses a
+            start that is not slots.
+        scores: `(..., K)`, such as a model's. Users enter by falling score, each into the first
+            slot where it fits, and that is a start too.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better. At 0
+            the result is the repaired start.
         time_limit: seconds for each network. The search then goes on until that time, or until a
             proof.
         seed: without a time limit, the same seed gives the same answer.
@@ -78,7 +108,13 @@ def admit_at_sinr(
     rank = arguments.integer("rank", rank, 1)
     if target_db is None:
         raise TypeError("target_db must be a number, or one for each user; got None")
-    channel, (targets_db, weights) = frozen_channel(channel, target_db=target_db, weights=weights)
+    only_repairs = is_repair(effort, start is not None or scores is not None, "start or scores")
+    vectors: list[np.ndarray] = []
+    if start is not None:
+        *vectors, start = fields_of_start(start, as_channel(channel), rank)
+    channel, (targets_db, weights, scores, power) = frozen_channel(
+        channel, target_db=target_db, weights=weights, scores=scores, start=start
+    )
     assert targets_db is not None
     request = TargetRequest(
         channel,
@@ -90,10 +126,11 @@ def admit_at_sinr(
         given_weights=weights,
         seed=arguments.integer("seed", seed),
     )
+    starts = Starts() if power is None else _judged(request, vectors, power)
+    if scores is not None:
+        starts = starts._replace(scores=scores.reshape(request.weights.shape))
     title = "admitting" if progress else None
-    with Budget.open(effort, time_limit, request.networks, title) as budget:
-        solution = admit_at_targets(request, METHODS[method], budget)
-    wanted = torch.from_numpy(targets_db).to(request.channel.device)
-    return allocation(
-        request, solution, method, target_db=wanted, outage=request.outage, boost=request.boost
-    )
+    with Budget.open(effort or 1.0, time_limit, request.networks, title) as budget:
+        spending = budget.scaled(0) if only_repairs else budget
+        solution = admit_at_targets(request, METHODS[method], starts, spending)
+    return _verified(request, solution, method)

@@ -9,24 +9,60 @@ import torch
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
+from ..._base.tensors import check_shares
 from ..._methods.finite_snr.rates.rate_floors import meet_floors
+from ..._methods.finite_snr.rates.starts import allowed_powers
 from ..._methods.finite_snr.rates.sum_rate import sum_rate_powers
+from ..._networks.channel import as_channel
+from ..._networks.channel_checks import check_dense_size
 from ..._requests.channel_request import ChannelRequest
 from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation
-from ..allocating import allocation, frozen_channel
+from ..._results.scheme import Scheme
+from ..allocating import allocation, fields_of_start, frozen_channel
+from ..starts import is_repair
 
 _UNFLOORED_TIME = 0.3  # of a time limit, for the search that ignores the floors
+_REPAIR_EFFORT, _REPAIR_TIME = 0.125, 0.2  # for a start that misses a floor
+_ROUNDING = 1e-12  # a rate must be better by this share to replace the start
 
 
-def _with_floors(
-    request: ChannelRequest, floors: np.ndarray, gap: float, budget: Budget
-) -> ChannelSolution:
+def _repaired(
+    request: ChannelRequest,
+    start: np.ndarray,
+    floors: np.ndarray | None,
+    gap: float,
+    budget: Budget,
+) -> np.ndarray:
+    power = allowed_powers(request, start.reshape(request.weights.shape)[:, None], floors)[:, 0]
+    if floors is not None:
+        with budget.scaled(_REPAIR_EFFORT / budget.effort).share(time=_REPAIR_TIME) as share:
+            meet_floors(request, floors, gap, power, share, may_add=False)
+    return power
+
+
+def _searched(
+    request: ChannelRequest,
+    start: np.ndarray | None,
+    floors: np.ndarray | None,
+    gap: float,
+    budget: Budget,
+) -> np.ndarray:
+    starts = None if start is None else start[:, None]
+    if floors is None:
+        return sum_rate_powers(request, gap, budget, starts).power
     with budget.share(time=_UNFLOORED_TIME, progress=_UNFLOORED_TIME) as share:
-        power = sum_rate_powers(request, gap, share).power
+        power = sum_rate_powers(request, gap, share, starts).power
     with budget.share(progress=1.0) as share:
-        meet_floors(request, floors.reshape(power.shape) * math.log(2), gap, power, share)
-    return ChannelSolution.in_one_use(power)
+        meet_floors(request, floors, gap, power, share)
+    return power
+
+
+def _improves(found: Allocation, start: Allocation) -> np.ndarray:
+    """By network. Meeting the floors comes before the rate."""
+    is_higher = found.objective > start.objective * (1 + _ROUNDING)
+    is_better = torch.where(found.verified == start.verified, is_higher, found.verified)
+    return is_better.cpu().numpy().reshape(-1, 1)
 
 
 @public
@@ -37,6 +73,7 @@ def maximize_rate(
     gap_db: float = 0.0,
     min_rate: Any = None,
     power_control: bool = True,
+    start: Any = None,
     effort: float = 1.0,
     time_limit: float | None = None,
     seed: int = 0,
@@ -44,10 +81,11 @@ def maximize_rate(
 ) -> Allocation:
     """Choose powers for the largest sum of `weights * log2(1 + sinr / gap)` in one channel use.
 
-    The search prices each sender's interference (Huang, Berry and Honig, 2006), and restarts by
-    switching links on and off. It finds a local optimum. That is never below the best user alone,
-    nor with up to 12 users below the best on/off pattern. Where gains move, rates are expected
-    rates.
+    The search prices each sender's interference (Huang, Berry and Honig, 2006), and switches links
+    on and off for as long as that pays. It finds a local optimum. That is never below the best user
+    alone, nor with up to 12 users below the best on/off pattern. On fixed gains with free powers
+    and no floors or conflicts, it is never below `baselines.fplinq`. Where gains move, rates are
+    expected rates.
 
     Args:
         channel: the gains among K users, as a `Channel` or a batch of them.
@@ -57,7 +95,10 @@ def maximize_rate(
         min_rate: a floor under each user's rate, in bit/s/Hz; one number or `(..., K)`. A network
             in which no powers meet all floors gets the powers for no floors, and is not `verified`.
         power_control: pass False to have each user either off or at full power.
-        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
+        start: an `Allocation`, or `(..., K)` shares of full power, such as a model's. It is first
+            repaired, and then kept unless the search finds something better.
+        effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better. At 0
+            the result is the repaired start.
         time_limit: seconds for each network. The search then goes on until that time.
         seed: without a time limit, the same seed gives the same answer.
         progress: whether to draw a bar on standard error.
@@ -74,19 +115,35 @@ def maximize_rate(
         ([1.0, 0.0], 6.66)
     """
     gap_db = arguments.decibels("gap_db", gap_db)
-    channel, (weights, floors) = frozen_channel(channel, weights=weights, min_rate=min_rate)
+    only_repairs = is_repair(effort, start is not None, "start")
+    if isinstance(start, Scheme):
+        start = fields_of_start(start, as_channel(channel), rank=1)[-1]
+    channel, (weights, floors, start) = frozen_channel(
+        channel, weights=weights, min_rate=min_rate, start=start
+    )
+    if start is not None:
+        check_shares("start", torch.from_numpy(start))
+    power_control = arguments.boolean("power_control", power_control)
+    seed = arguments.integer("seed", seed)
+    request = ChannelRequest(channel, power_control, given_weights=weights, seed=seed)
+    wanted = nats = None
     if floors is not None:
         arguments.non_negative("min_rate", floors.min(initial=0))
-    power_control, seed = (
-        arguments.boolean("power_control", power_control),
-        arguments.integer("seed", seed),
-    )
-    request = ChannelRequest(channel, power_control, given_weights=weights, seed=seed)
+        check_dense_size(channel.users)
+        wanted = torch.from_numpy(floors).to(channel.device)
+        nats = floors.reshape(request.weights.shape) * math.log(2)
+
+    def result(power: np.ndarray) -> Allocation:
+        solution = ChannelSolution.in_one_use(power)
+        return allocation(request, solution, "max-rate", gap_db=gap_db, min_rate=wanted)
+
     gap, title = 10 ** (gap_db / 10), "scheduling" if progress else None
-    with Budget.open(effort, time_limit, request.networks, title) as budget:
-        if floors is None:
-            solution = sum_rate_powers(request, gap, budget)
-        else:
-            solution = _with_floors(request, floors, gap, budget)
-    wanted = None if floors is None else torch.from_numpy(floors).to(channel.device)
-    return allocation(request, solution, "max-rate", gap_db=gap_db, min_rate=wanted)
+    with Budget.open(effort or 1.0, time_limit, request.networks, title) as budget:
+        if start is not None:
+            start = _repaired(request, start, nats, gap, budget)
+        power = start if only_repairs else _searched(request, start, nats, gap, budget)
+    found = result(power)
+    if start is None or only_repairs:
+        return found
+    improves = _improves(found, result(start))
+    return found if improves.all() else result(np.where(improves, power, start))

@@ -7,9 +7,10 @@ from typing import cast
 import numpy as np
 
 from ...._base.budget import Budget
-from ..powers import least_powers, mmse_decoders
+from ..powers import least_powers, mmse_decoders, shortages
 from ..slots.admission import SlotAdmission
 from ..slots.fixed import FixedGains
+from ..slots.model import SlotModel
 from .kernels.beams import Beams, walk
 
 _CYCLES_A_USER = 4  # at effort 1
@@ -17,14 +18,15 @@ _MOST_OPERATIONS = 1e7  # which cap those on large networks
 # Walks start in turn from the best scheme, and from fresh slots of a lower effort.
 _CYCLES_A_WALK = 80  # longer walks climb further from one start, and try fewer
 _FRESH_EFFORT = 0.05
+_LEAVING_SHARE = 0.01  # of the users, at each turn of a repair
 _HIGHEST_RANK = 32  # above this only slots are used: a decoder costs the cube of the rank
 
 
-def can_be_free(slots: SlotAdmission) -> bool:
+def can_be_free(model: SlotModel, rank: int) -> bool:
     """Free precoders are found on fixed gains, which must be sure, and cannot keep to conflicts."""
-    gains = slots.model.stand_in
-    is_sure = isinstance(gains, FixedGains) and slots.model.is_stand_in_sure
-    return is_sure and 1 < slots.rank <= _HIGHEST_RANK and not gains.test.conflicts.any()
+    gains = model.stand_in
+    is_sure = isinstance(gains, FixedGains) and model.is_stand_in_sure
+    return is_sure and 1 < rank <= _HIGHEST_RANK and not gains.test.conflicts.any()
 
 
 class FreeScheme:
@@ -48,6 +50,17 @@ class FreeScheme:
         if power is not None:
             self.vectors[...], self.power[...] = 0, 0
             self.vectors[:, on], self.power[on] = chosen, power
+
+    def offer_repaired(self, precoders: np.ndarray, budget: Budget) -> None:
+        """These precoders with their best decoders, without the users that fall shortest."""
+        gains, on = self.gains, np.flatnonzero(precoders.any(1))
+        while self.weights[on].sum() > self.weight:
+            snr, vectors = gains.snr[np.ix_(on, on)], np.zeros_like(self.vectors)
+            short, decoders = shortages(snr, gains.targets[on], precoders[on], gains.power_control)
+            vectors[:, on] = precoders[on], decoders
+            self.offer(vectors)
+            leaving = math.ceil(len(on) * (0.5 if budget.spent else _LEAVING_SHARE))
+            on = np.sort(on[np.argsort(np.log(short) / self.weights[on])[:-leaving]])
 
     def raise_powers(self) -> None:
         """Raise all together until one is at full power, which raises every SINR."""
@@ -75,27 +88,28 @@ class FreeScheme:
         )
 
 
-def free_precoders(slots: SlotAdmission, budget: Budget) -> FreeScheme:
-    """Walk from these slots, on their model's stand-in. `can_be_free` must hold."""
+def free_precoders(slots: SlotAdmission, start: np.ndarray, budget: Budget) -> FreeScheme:
+    """Walk from these slots or these vectors, on the stand-in of a model that `can_be_free`."""
     gains, (users,), rank = cast(FixedGains, slots.model.stand_in), slots.weights.shape, slots.rank
     if slots.model.is_slow:
         assigned, slots = slots.assigned, SlotAdmission(gains, slots.weights, rank, slots.state)
         slots.offer(assigned, budget)
     scheme = FreeScheme(gains, slots)
+    scheme.offer(start)
     operations = np.count_nonzero(scheme.power) * rank**2 * (users + 4 * rank)
     cycles = math.ceil(budget.effort * min(_CYCLES_A_USER * users, _MOST_OPERATIONS / operations))
     left = math.inf if budget.timed else cycles
     for is_fresh in itertools.cycle((False, True)):
         if left <= 0 or budget.spent or scheme.power.all():
             break
-        start = scheme
+        origin = scheme
         if is_fresh:
             fresh = SlotAdmission(gains, slots.weights, rank, slots.state)
             fresh.anneal(budget.with_effort(_FRESH_EFFORT))
-            start = FreeScheme(gains, fresh)
+            origin = FreeScheme(gains, fresh)
         turn, best = int(min(left, _CYCLES_A_WALK)), np.zeros_like(scheme.vectors)
-        scheme.offer(start.vectors)
-        walk(start.beams(), turn, start.weight, best, slots.state, budget.stop)
+        scheme.offer(origin.vectors)
+        walk(origin.beams(), turn, origin.weight, best, slots.state, budget.stop)
         scheme.offer(best)
         left -= turn
         budget.advance(turn / cycles)

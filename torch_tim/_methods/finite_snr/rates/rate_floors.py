@@ -18,6 +18,7 @@ from ..powers import powers_for
 from .rate_model import RateModel
 
 _MARGIN = 1 + 1e-9  # on the floors, so that no rounding of the same rate falls short
+_SHORTFALL = 1e-13  # the share of a floor that rounding may cost
 _FAINT = 1e-7  # a user whose own SNR is below this is switched off
 _STARTS, _STARTS_TIMES_USERS = 16, 200  # at effort 1
 _SLSQP_USERS = 60  # a step of SLSQP costs their cube, so more get an augmented Lagrangian
@@ -51,7 +52,9 @@ class _FloorSearch:
         # Raising all together raises every rate, though a computed one may fall by its error.
         for scaled in (power / max(power.max(), 1e-300), power / max(power.max(), 1)):
             rates = self.model(scaled)
-            if (rates >= self.floors * (1 - 1e-13)).all() and self.weights @ rates > self.value:
+            if (
+                rates >= self.floors * (1 - _SHORTFALL)
+            ).all() and self.weights @ rates > self.value:
                 self.best, self.value = scaled, self.weights @ rates
                 return True
         return False
@@ -180,7 +183,8 @@ def _meet_floors(
     request: ChannelRequest, search: _FloorSearch, unfloored: np.ndarray, budget: Budget
 ) -> np.ndarray:
     if search.offer(unfloored):
-        return unfloored
+        is_met = (search.model(unfloored) >= search.floors * (1 - _SHORTFALL)).all()
+        return unfloored if is_met or search.best is None else search.best
     if not request.power_control:
         search.offer(1.0 * search.must)
     elif search.model.is_fixed:
@@ -202,13 +206,19 @@ def _meet_floors(
 
 
 def meet_floors(
-    request: ChannelRequest, floors: np.ndarray, gap: float, powers: np.ndarray, budget: Budget
+    request: ChannelRequest,
+    floors: np.ndarray,
+    gap: float,
+    powers: np.ndarray,
+    budget: Budget,
+    may_add: bool = True,
 ) -> None:
     """Change the powers that miss a floor, in nats. Where none could meet them all, they stay."""
 
     def solve(index: int, share: Budget) -> None:
-        on = np.flatnonzero((request.weights[index] > 0) | (floors[index] > 0))
-        if not floors[index].any():
+        may_send = (request.weights[index] > 0) | (floors[index] > 0)
+        on = np.flatnonzero(may_send & (may_add | (powers[index] > 0)))
+        if not floors[index].any() or np.delete(floors[index], on).any():
             return
         pairs = np.ix_(on, on)
         with np.errstate(all="ignore"):

@@ -2,7 +2,7 @@
 
 Every search here asks one question of a `SlotModel` (`model.py`): do these users fit in a slot? The
 models are `fixed.py`, `rayleigh.py` and `samples.py`, and `choice.py` picks a channel's.
-Above them:
+`moving.py` is the base of the last two, and `kernels/` has the compiled loops. Above them:
 
 - `admission.py` admits the most weight, by `assignment.py` and `admission_bounds.py`.
 - `frames.py` serves everyone in the fewest slots, with `small_frames.py` and `frame_bounds.py`.

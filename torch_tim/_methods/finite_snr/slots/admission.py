@@ -53,7 +53,8 @@ class SlotAdmission:
         """For this share of the budget's time. The powers may take longer."""
         own_time = time * (_SEARCH_TIME if self.model.is_slow else 1)
         with budget.share(time=own_time, progress=time) as share:
-            assigned = assign_slots(self.model, self.weights, self.rank, self.state, share)
+            terms = self.weights, self.rank, self.assigned, self.state
+            assigned = assign_slots(self.model, *terms, share)
         self.offer(assigned, budget)
 
 
@@ -112,6 +113,7 @@ def _may_anneal(search: SlotAdmission, budget: Budget) -> bool:
     return budget.timed or not _is_priced(search, budget)
 
 
+REPAIR_STAGES = (SlotStage("cliques", _cliques),)  # at effort 0
 STAGES = (
     SlotStage("all subsets", _from_subsets, lambda search, _: search.model.is_small),
     SlotStage("cliques", _cliques, lambda search, _: not search.model.is_small),

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...._base.budget import Budget
-from .kernels.assignment import anneal_slots, best_slots
+from .kernels.assignment import anneal_slots, best_slots, first_fit
 from .model import SlotModel
 
 _SWEEPS = 20_000  # at effort 1; more admit more, with falling returns
@@ -63,20 +63,39 @@ def slots_from_subsets(shares_a_slot: np.ndarray, weights: np.ndarray, rank: int
     return best
 
 
-def assign_slots(
-    model: SlotModel, weights: np.ndarray, rank: int, state: np.ndarray, budget: Budget
+def slots_in_turn(
+    model: SlotModel, order: np.ndarray, wished: np.ndarray, rank: int, budget: Budget
 ) -> np.ndarray:
+    """Users enter in this order: into the slot that they wish for, or else the first that fits."""
+    assigned, slots = np.full(len(model.users), -1), model.new_slots(rank)
+    is_quick = not model.is_slow and len(assigned) <= _QUICK_QUENCH_USERS
+    stop = budget.unstoppable().stop if is_quick else budget.stop
+    first_fit(model.exact_test(False), slots, order, wished, assigned, stop)
+    return assigned
+
+
+def assign_slots(
+    model: SlotModel,
+    weights: np.ndarray,
+    rank: int,
+    start: np.ndarray,
+    state: np.ndarray,
+    budget: Budget,
+) -> np.ndarray:
+    """`start` is an assignment that fits."""
     users = len(weights)
     if model.is_small:
         return slots_from_subsets(model.subsets(False, budget), weights, rank)
     if rank >= users and model.are_slots_alike:
         return np.arange(users)
-    best, seconds = np.full(users, -1), _SECONDS_A_PAIR * users**2
+    best, seconds = start.copy(), _SECONDS_A_PAIR * users**2
     if model.is_slow:
         with budget.share(time=_STAND_IN_TIME, progress=_STAND_IN_TIME) as share:
             effort = 1 if model.is_stand_in_sure else _UNSURE_EFFORT
-            best = assign_slots(model.stand_in, weights, rank, state, share.scaled(effort))
+            terms = weights, rank, np.full(users, -1), state, share.scaled(effort)
+            best = assign_slots(model.stand_in, *terms)
         best = best if model.is_stand_in_sure else model.thinned(best[None])[0]
+        best = max(best, start.copy(), key=lambda assigned: weights[assigned >= 0].sum())
         seconds = _SLOW_SECONDS_A_USER * users
     with budget.share(progress=1.0) as share:
         for turn in share.rounds(seconds):

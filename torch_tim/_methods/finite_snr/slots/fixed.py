@@ -24,9 +24,9 @@ class FixedGains(SlotModel):
         self.conflicts = np.array(conflicts, order="C")
         self.snr = np.where(self.conflicts, 0, snr)  # such pairs never meet
         self.floor = self.targets / self.snr.diagonal()
-        demand = self.floor[:, None] * self.snr
-        np.fill_diagonal(demand, 0)
-        self.test = Needs(demand, self.floor, self.conflicts, self.power_control)
+        coupling = self.floor[:, None] * self.snr
+        np.fill_diagonal(coupling, 0)
+        self.test = Needs(coupling, self.floor, self.conflicts, self.power_control)
 
     @cached_property
     def relaxation(self) -> Needs:

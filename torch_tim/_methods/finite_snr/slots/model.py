@@ -20,7 +20,7 @@ _MOST_INVERSES = 1e7  # entries, of all slots together, above which each has les
 
 def scaled(needs: Needs, factor: float) -> Needs:
     """As if each target were this many times as high."""
-    return needs._replace(demand=factor * needs.demand, floor=factor * needs.floor)
+    return needs._replace(coupling=factor * needs.coupling, floor=factor * needs.floor)
 
 
 def slots_for(test: Any, count: int, room: int) -> Slots:
@@ -39,7 +39,7 @@ class SlotModel(abc.ABC):
     test: Any  # a `SlotTest`, with the operations that `kernels/operations.py` lists
     are_slots_alike = True  # frames need that, as they repeat and reorder their slots
     is_stand_in_sure = True  # whatever fits the stand-in truly fits
-    annealing_work = math.inf  # the most that a slow test gets for each user, at effort 1
+    annealing_work = math.inf  # a user, at effort 1; a slow model must bound its `Slots.work` here
 
     @property
     def stand_in(self) -> "SlotModel":
@@ -53,10 +53,16 @@ class SlotModel(abc.ABC):
 
     @abc.abstractmethod
     def powers(self, assigned: np.ndarray, budget: Budget) -> np.ndarray:
-        """Each user's power, given its slot or -1. A slot that does not fit loses users, at 0."""
+        """Each user's power, given its slot or -1.
+
+        The slots may be untested, even for conflicts. One that does not fit loses users, at 0.
+        """
 
     def exact_test(self, in_doubt: bool) -> Any:
-        """A test that errs only on the very edge, and there says `in_doubt`."""
+        """A test that errs only on the very edge, and there says `in_doubt`.
+
+        A model whose relaxation is loose overrides this, or small networks go unproved.
+        """
         return self.relaxation if in_doubt else self.test
 
     @property
@@ -78,7 +84,7 @@ class SlotModel(abc.ABC):
         return self.new_slots(1)
 
     def subsets(self, in_doubt: bool, budget: Budget) -> np.ndarray:
-        """By bit mask, whether a set fits in a slot. On the very edge the answer is `in_doubt`."""
+        """By bit mask, whether a set fits. On the very edge, or once time is up: `in_doubt`."""
         test, users = self.exact_test(in_doubt), len(self.users)
         shares_a_slot = np.full(1 << users, in_doubt)
         stop = budget.stop if self.is_slow else np.zeros_like(budget.stop)

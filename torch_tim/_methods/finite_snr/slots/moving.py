@@ -37,7 +37,7 @@ class MovingGains(SlotModel):
             overshoot,
             in_doubt,
             self._unit,
-            self.stand_in.test.demand,
+            self.stand_in.test.coupling,
             np.zeros(users),
             np.random.default_rng(0).integers(2**63, size=users),
             np.zeros(verdicts, np.int64),
@@ -56,6 +56,7 @@ class MovingGains(SlotModel):
         power, trial = np.zeros(len(assigned)), new_trial(self.needs)
         for slot in np.unique(assigned[assigned >= 0]):
             members = np.flatnonzero(assigned == slot)
+            members = members[~np.tril(self.needs.conflicts[np.ix_(members, members)]).any(1)]
             while len(members):
                 short = widest_margins(self.needs, trial, members, power, budget.stop)
                 if short < 0:

@@ -23,13 +23,15 @@ class RayleighFading(MovingGains):
         np.fill_diagonal(snr, snr.diagonal() * exponent)
         fixed = FixedGains(request, index, snr)
         means = scaled(fixed.test, exponent)
-        demand, floor = (x.reshape(*x.shape, 1) for x in (means.demand, means.floor))
+        coupling, floor = (x.reshape(*x.shape, 1) for x in (means.coupling, means.floor))
         terms = fixed.floor, fixed.conflicts, RAYLEIGH, exponent, request.power_control
-        super().__init__(fixed, MovingNeeds(demand, floor, *terms))
+        super().__init__(fixed, MovingNeeds(coupling, floor, *terms))
 
     @cached_property
     def relaxation(self) -> Needs:
-        """The log of 1 + a sum is at most the sum of the logs, so this margin is necessary."""
+        """With noise f and interference x over the signal, `log(1 + f + sum(x))` is at most
+        `f + sum(log(1 + x))`. So a set that fits has `f + sum(x) <= expm1(exponent)`.
+        """
         exponent = self.needs.exponent
         return scaled(self.stand_in.test, LENIENCE * exponent / math.expm1(exponent))
 

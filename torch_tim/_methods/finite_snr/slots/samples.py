@@ -29,24 +29,25 @@ class SampledGains(MovingGains):
     is_stand_in_sure = False
 
     def __init__(self, request: TargetRequest, index: int, outage: float) -> None:
-        demand, targets = request.snr_by_sample(index), request.targets(index)
+        # The SNRs, `(K, K, S)`, become the couplings in place, as they may take a gigabyte.
+        coupling, targets = request.snr_by_sample(index), request.targets(index)
         own = np.arange(len(targets))
-        floor = targets[:, None] / np.maximum(demand[own, own], targets[:, None] / _NEVER)
-        demand *= floor[:, None]
-        demand[own, own] = 0
+        floor = targets[:, None] / np.maximum(coupling[own, own], targets[:, None] / _NEVER)
+        coupling *= floor[:, None]
+        coupling[own, own] = 0
         misses = allowed_misses(outage, floor.shape[1])
         kept = floor.shape[1] - misses
         alone, mean_floor = _of_the_least(floor, kept)
-        quantile, mean_demand = np.stack([_of_the_least(row, kept) for row in demand], 1)
-        snr = quantile / alone[:, None]
+        quantile, mean_coupling = np.stack([_of_the_least(row, kept) for row in coupling], 1)
+        snr = quantile / alone[:, None]  # the gains on which these quantiles are the needs
         np.fill_diagonal(snr, targets / alone)
         fixed = FixedGains(request, index, snr)
         pairs = np.ix_(fixed.users, fixed.users)
         if len(fixed.users) < len(targets):
-            demand, floor = demand[pairs], floor[fixed.users]
-        self._means = mean_demand[pairs], mean_floor[fixed.users]
+            coupling, floor = coupling[pairs], floor[fixed.users]
+        self._means = mean_coupling[pairs], mean_floor[fixed.users]
         terms = fixed.floor, fixed.conflicts, misses, 0.0, request.power_control
-        super().__init__(fixed, MovingNeeds(demand, floor, *terms))
+        super().__init__(fixed, MovingNeeds(coupling, floor, *terms))
 
     @cached_property
     def relaxation(self) -> Needs:
@@ -56,11 +57,14 @@ class SampledGains(MovingGains):
         least values. Each quantile also holds alone, which sets further pairs apart.
         """
         usual = scaled(self.stand_in.test, LENIENCE)
-        pushed = usual.demand * (usual.floor if usual.power_control else 1)
+        pushed = usual.coupling * (usual.floor if usual.power_control else 1)
         apart = (
-            usual.conflicts | (pushed > 1) | (pushed.T > 1) | (usual.demand * usual.demand.T > 1)
+            usual.conflicts
+            | (pushed > 1)
+            | (pushed.T > 1)
+            | (usual.coupling * usual.coupling.T > 1)
         )
-        demand, floor = self._means
+        coupling, floor = self._means
         return scaled(
-            Needs(np.where(apart, 0, demand), floor, apart, usual.power_control), LENIENCE
+            Needs(np.where(apart, 0, coupling), floor, apart, usual.power_control), LENIENCE
         )

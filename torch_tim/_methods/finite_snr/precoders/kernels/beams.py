@@ -121,8 +121,8 @@ def _fits(beams: Beams, scratch: _Scratch) -> bool:
     for i in range(on):
         power[i] = total = beams.floor[i] / row_dot(decoders, i, precoders, i) ** 2
         for j in range(on):
-            demand = power[i] * beams.snr[0, i, j] * row_dot(decoders, i, precoders, j) ** 2
-            system[i, j], total = (i == j) - demand, total + demand
+            coupling = power[i] * beams.snr[0, i, j] * row_dot(decoders, i, precoders, j) ** 2
+            system[i, j], total = (i == j) - coupling, total + coupling
         if not (power[i] if beams.power_control else total) < 1:
             return False
     for i in range(on * beams.power_control):

@@ -8,7 +8,7 @@ from ....._runtime.compiler import inlined, inner, kernel
 from ....._runtime.draws import below, uniform
 from ....._runtime.intrinsics import is_set, lowest
 from .kinds import SlotTest
-from .operations import BARRED, Slots, insert, is_stale, load, make_room, probe, remove
+from .operations import BARRED, Slots, insert, is_stale, join, load, make_room, probe, remove
 
 _LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two make way for one
 
@@ -38,6 +38,25 @@ def thin_out(test: SlotTest, slots: Slots, assignments: np.ndarray) -> None:
     for assigned in assignments:
         for slot in range(len(slots.counts)):
             load(test, slots, slot, assigned)
+
+
+@kernel
+def first_fit(
+    test: SlotTest,
+    slots: Slots,
+    order: np.ndarray,
+    wished: np.ndarray,
+    assigned: np.ndarray,
+    stop: np.ndarray,
+) -> None:
+    """In turn the users enter the slot that they wish for. Then the rest, the first that fits."""
+    for user in order:
+        if wished[user] >= 0 and not is_set(stop) and join(test, slots, wished[user], user):
+            assigned[user] = wished[user]
+    for user in order:
+        for slot in range(len(slots.counts)):
+            if assigned[user] < 0 and not is_set(stop) and join(test, slots, slot, user):
+                assigned[user] = slot
 
 
 @kernel

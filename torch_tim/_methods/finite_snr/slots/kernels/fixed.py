@@ -1,9 +1,10 @@
 """Users that share one channel use, each at its target.
 
-With `demand[i, j]` the power that user i needs for each unit that j sends, and `floor[i]` the power
-that it needs alone, a set fits exactly when `(I - demand) p = floor` has a solution in (0, 1]. That
-matrix then has positive pivots, and its inverse follows a change of one user by a rank-one update.
-Without power control all send at 1, and `need` is the share of that which each would do with.
+With `coupling[i, j]` the power that user i needs for each unit that j sends, and `floor[i]` the
+power that it needs alone, a set fits exactly when `(I - coupling) p = floor` has a solution in (0,
+1]. That matrix then has positive pivots, and its inverse follows a change of one user by a rank-one
+update. Without power control all send at 1, and `need` is the share of that which each would do
+with.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ _SENT, _HEARD, _RAISED, _PASSED, _OWN = range(5)
 
 
 class Needs(NamedTuple):
-    demand: np.ndarray  # (users, users), zero on the diagonal and for conflicting pairs
+    coupling: np.ndarray  # (users, users), zero on the diagonal and for conflicting pairs
     floor: np.ndarray
     conflicts: np.ndarray  # (users, users)
     power_control: bool
@@ -32,11 +33,11 @@ class Needs(NamedTuple):
 def _measure(needs: Needs, slots: Slots, slot: int, user: int) -> None:
     """Find what the user needs beside the slot's present powers, and its pivot."""
     size, work, members = slots.counts[slot, SIZE], slots.probe, slots.members[slot]
-    alone, pivot, width = needs.floor[user], 1.0, padded(size)
+    own_need, pivot, width = needs.floor[user], 1.0, padded(size)
     for place in range(size):
-        work[_SENT, place] = work[_RAISED, place] = needs.demand[members[place], user]
-        work[_HEARD, place] = needs.demand[user, members[place]]
-        alone += work[_HEARD, place] * (slots.need[slot, place] if needs.power_control else 1.0)
+        work[_SENT, place] = work[_RAISED, place] = needs.coupling[members[place], user]
+        work[_HEARD, place] = needs.coupling[user, members[place]]
+        own_need += work[_HEARD, place] * (slots.need[slot, place] if needs.power_control else 1.0)
     if needs.power_control and size:
         for place in range(width):
             work[_PASSED, place] = 0.0
@@ -45,32 +46,32 @@ def _measure(needs: Needs, slots: Slots, slot: int, user: int) -> None:
             work[_RAISED, place] = row_dot(inverse, place, rows, _SENT)
             add_row(rows, _PASSED, work[_HEARD, place], inverse, place)
             pivot -= work[_HEARD, place] * work[_RAISED, place]
-    work[_OWN, 0], work[_OWN, 1] = alone, pivot
+    work[_OWN, 0], work[_OWN, 1] = own_need, pivot
 
 
 @inner
 def _fits(needs: Needs, slots: Slots, slot: int, leaving: int) -> bool:
     """Whether the measured user fits, conflicts apart, once the member at this place has left."""
     work, need, members = slots.probe, slots.need[slot], slots.members[slot]
-    alone, pivot, relief, echo = work[_OWN, 0], work[_OWN, 1], 0.0, 0.0
+    own_need, pivot, relief, echo = work[_OWN, 0], work[_OWN, 1], 0.0, 0.0
     if leaving >= 0 and needs.power_control:
         own = slots.inverse[slot, leaving, leaving]
         relief, echo = need[leaving] / own, work[_RAISED, leaving] / own
-        alone, pivot = (
-            alone - work[_PASSED, leaving] * relief,
+        own_need, pivot = (
+            own_need - work[_PASSED, leaving] * relief,
             pivot + work[_PASSED, leaving] * echo,
         )
     elif leaving >= 0:
-        alone -= work[_HEARD, leaving]
-    if not (pivot > 0 and alone <= FULL * pivot):
+        own_need -= work[_HEARD, leaving]
+    if not (pivot > 0 and own_need <= FULL * pivot):
         return False
-    power = alone / pivot if needs.power_control else 1.0
+    power = own_need / pivot if needs.power_control else 1.0
     for place in range(slots.counts[slot, SIZE]):
         after = need[place] + work[_RAISED, place] * power
         if leaving >= 0 and needs.power_control:
             after -= slots.inverse[slot, place, leaving] * (relief + echo * power)
         elif leaving >= 0:
-            after -= needs.demand[members[place], members[leaving]]
+            after -= needs.coupling[members[place], members[leaving]]
         if not after <= FULL and place != leaving:
             return False
     return True
@@ -79,8 +80,8 @@ def _fits(needs: Needs, slots: Slots, slot: int, leaving: int) -> bool:
 @inner
 def _insert(needs: Needs, slots: Slots, slot: int, user: int) -> None:
     size, work, need = slots.counts[slot, SIZE], slots.probe, slots.need[slot]
-    alone, pivot = work[_OWN, 0], work[_OWN, 1]
-    slots.members[slot, size], need[size] = user, alone / pivot
+    own_need, pivot = work[_OWN, 0], work[_OWN, 1]
+    slots.members[slot, size], need[size] = user, own_need / pivot
     slots.counts[slot, SIZE] += 1
     for place in range(size):
         need[place] += work[_RAISED, place] * (need[size] if needs.power_control else 1.0)
@@ -103,7 +104,7 @@ def _remove(needs: Needs, slots: Slots, slot: int, leaving: int) -> None:
             need[place] -= share * need[leaving]
             add_row(inverse, place, -share, inverse, leaving)
         elif place != leaving:
-            need[place] -= needs.demand[members[place], members[leaving]]
+            need[place] -= needs.coupling[members[place], members[leaving]]
     need[leaving], members[leaving] = need[last], members[last]
     slots.counts[slot, SIZE], slots.counts[slot, UPDATES] = last, slots.counts[slot, UPDATES] + 1
     if needs.power_control:
@@ -118,7 +119,7 @@ def _remove(needs: Needs, slots: Slots, slot: int, leaving: int) -> None:
 @inlined
 def _probe(needs: Needs, slots: Slots, slot: int, user: int) -> bool:
     for member in slots.members[slot, : slots.counts[slot, SIZE]]:  # a rival is quick to see
-        is_apart = needs.demand[user, member] * needs.demand[member, user] > 1
+        is_apart = needs.coupling[user, member] * needs.coupling[member, user] > 1
         if is_apart or needs.conflicts[user, member]:
             return False
     _measure(needs, slots, slot, user)
@@ -151,7 +152,7 @@ def _make_room(
     # What comes back to the user from each member must sum to less than 1, whoever else is there.
     echoes = loudest = 0.0
     for member in members[:size]:
-        echo = needs.demand[user, member] * needs.demand[member, user]
+        echo = needs.coupling[user, member] * needs.coupling[member, user]
         echoes += echo
         loudest = max(loudest, echo * (costs[member] <= most))
     if echoes - loudest > 1:

@@ -2,8 +2,8 @@
 
 A node has some users chosen, and the candidates that still fit beside them. It keeps what each of
 those needs while the candidates are silent, and how much more for each unit that a candidate sends.
-With power control the latter is a Schur complement of `I - demand`. Of candidates that are pairwise
-apart only one can join, which bounds the node.
+With power control the latter is a Schur complement of `I - coupling`. Of candidates that are
+pairwise apart only one can join, which bounds the node.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Tree(NamedTuple):
 
     users: np.ndarray  # (depths, rows)
     need: np.ndarray  # (depths, rows)
-    demand: np.ndarray  # (depths, rows, columns), of which only the candidates' columns count
+    coupling: np.ndarray  # (depths, rows, columns), of which only the candidates' columns count
     order: np.ndarray  # (depths, places): the candidates' rows; the last is tried first
     bound: np.ndarray  # (depths, places): on the weight of the candidates up to each place
     left: np.ndarray  # (depths,): places that are still to try
@@ -36,11 +36,11 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def _pair_fits(need: np.ndarray, demand: np.ndarray, i: int, j: int, power_control: bool) -> bool:
+def _pair_fits(need: np.ndarray, coupling: np.ndarray, i: int, j: int, power_control: bool) -> bool:
     if not power_control:
-        return max(need[i] + demand[i, j], need[j] + demand[j, i]) <= FULL
-    room = FULL * (1 - demand[i, j] * demand[j, i])
-    return max(need[i] + demand[i, j] * need[j], need[j] + demand[j, i] * need[i]) <= room
+        return max(need[i] + coupling[i, j], need[j] + coupling[j, i]) <= FULL
+    room = FULL * (1 - coupling[i, j] * coupling[j, i])
+    return max(need[i] + coupling[i, j] * need[j], need[j] + coupling[j, i] * need[i]) <= room
 
 
 @kernel
@@ -50,7 +50,7 @@ def pairs_apart(needs: Needs) -> np.ndarray:
     apart = np.zeros((users, users), np.bool_)
     for i in range(users):
         for j in range(i):
-            fits = _pair_fits(needs.floor, needs.demand, i, j, needs.power_control)
+            fits = _pair_fits(needs.floor, needs.coupling, i, j, needs.power_control)
             apart[i, j] = apart[j, i] = needs.conflicts[i, j] or not fits
     return apart
 
@@ -63,7 +63,7 @@ def _cover_by_cliques(needs: Needs, tree: Tree, scratch: Scratch, depth: int) ->
     for i in range(depth, end):
         unpaid[i] = tree.worth[users[i]]
         for j in range(depth, i):
-            fits = _pair_fits(tree.need[depth], tree.demand[depth], i, j, needs.power_control)
+            fits = _pair_fits(tree.need[depth], tree.coupling[depth], i, j, needs.power_control)
             apart[i, j] = apart[j, i] = needs.conflicts[users[i], users[j]] or not fits
     total, place, first = 0.0, 0, depth
     while first < end:
@@ -87,18 +87,21 @@ def _cover_by_cliques(needs: Needs, tree: Tree, scratch: Scratch, depth: int) ->
 @inner
 def _still_fits(needs: Needs, tree: Tree, depth: int, joining: int, row: int) -> bool:
     """Whether this candidate fits beside the chosen users and the one that joins them."""
-    need, demand = tree.need[depth], tree.demand[depth]
+    need, coupling = tree.need[depth], tree.coupling[depth]
     if needs.conflicts[tree.users[depth, joining], tree.users[depth, row]]:
         return False
-    if not _pair_fits(need, demand, joining, row, needs.power_control):
+    if not _pair_fits(need, coupling, joining, row, needs.power_control):
         return False
     power = other = 1.0
     if needs.power_control:
-        pivot = 1 - demand[joining, row] * demand[row, joining]
-        power = (need[row] + demand[row, joining] * need[joining]) / pivot
-        other = need[joining] + demand[joining, row] * power
+        pivot = 1 - coupling[joining, row] * coupling[row, joining]
+        power = (need[row] + coupling[row, joining] * need[joining]) / pivot
+        other = need[joining] + coupling[joining, row] * power
     for chosen in range(depth):
-        if not need[chosen] + demand[chosen, row] * power + demand[chosen, joining] * other <= FULL:
+        if (
+            not need[chosen] + coupling[chosen, row] * power + coupling[chosen, joining] * other
+            <= FULL
+        ):
             return False
     return True
 
@@ -115,19 +118,19 @@ def _descend(needs: Needs, tree: Tree, scratch: Scratch, depth: int, joining: in
     for row in range(depth, len(is_left)):
         if is_left[row] and _still_fits(needs, tree, depth, joining, row):
             rows[end], end = row, end + 1
-    need, demand, below = tree.need[depth], tree.demand[depth], tree.demand[depth + 1]
+    need, coupling, below = tree.need[depth], tree.coupling[depth], tree.coupling[depth + 1]
     for new in range(end):
         row, echo, scale = rows[new], 0.0, 1.0
-        heard = demand[row, joining] * (row != joining)
+        heard = coupling[row, joining] * (row != joining)
         if needs.power_control:
             echo = heard
-            scale = 1 / (1 - heard * demand[joining, row]) if new > depth else 1.0
+            scale = 1 / (1 - heard * coupling[joining, row]) if new > depth else 1.0
         sent = need[joining] if needs.power_control else 1.0
         tree.users[depth + 1, new] = tree.users[depth, row]
         tree.need[depth + 1, new] = scale * (need[row] + heard * sent)
         for column in range(depth + 1, end):
             old = rows[column]
-            below[new, column] = scale * (demand[row, old] + echo * demand[joining, old])
+            below[new, column] = scale * (coupling[row, old] + echo * coupling[joining, old])
     tree.left[depth + 1] = end - depth - 1
     tree.weight[depth + 1] = tree.weight[depth] + tree.worth[tree.users[depth, joining]]
     _cover_by_cliques(needs, tree, scratch, depth + 1)
@@ -150,7 +153,7 @@ def _root(needs: Needs, weights: np.ndarray, candidates: np.ndarray) -> Tree:
     for row in range(count):
         tree.users[0, row], tree.need[0, row] = candidates[row], needs.floor[candidates[row]]
         for column in range(count):
-            tree.demand[0, row, column] = needs.demand[candidates[row], candidates[column]]
+            tree.coupling[0, row, column] = needs.coupling[candidates[row], candidates[column]]
     return tree
 
 

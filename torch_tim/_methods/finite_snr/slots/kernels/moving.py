@@ -24,7 +24,7 @@ class MovingTest(NamedTuple):
     overshoot: float
     in_doubt: bool  # the verdict on a set whose powers do not settle
     unit: float  # of `Slots.work`, for an update of one user's loads
-    usual_demand: np.ndarray  # (users, users): the stand-in's
+    usual_coupling: np.ndarray  # (users, users): the stand-in's
     powers: np.ndarray  # (users,): scratch space
     keys: np.ndarray  # a random word for each user; a set's hash is their exclusive or
     verdicts: np.ndarray  # by the hash's last bits: the hash, with its lowest bit for the verdict
@@ -126,7 +126,7 @@ def _make_room(
 ) -> int:
     """It tests one member only, which it draws by how far the two push each other up."""
     size, members, rival = slots.counts[slot, SIZE], slots.members[slot], BARRED
-    demand, alone = test.usual_demand, test.needs.alone
+    coupling, alone = test.usual_coupling, test.needs.alone
     slots.work[0] += test.unit * _MOVE_WORK
     for place in range(size):
         if _clashes(test, slots, user, members[place]):
@@ -140,7 +140,7 @@ def _make_room(
         for place in range(size):
             member = members[place]
             if costs[member] <= most:
-                heard, sent = demand[user, member], demand[member, user]
+                heard, sent = coupling[user, member], coupling[member, user]
                 push = math.sqrt(heard * (sent + alone[member]) + sent * alone[user]) + 1e-30
                 total += push
                 rival = place if uniform(state) * total < push else rival

@@ -13,7 +13,8 @@ the tests.
                                        leaving lets the user in. Or NOBODY, if the user fits
                                        already, or BARRED.
 
-A yes must be right. A wrong no only weakens a search, as bounds come from the model's relaxation.
+A yes must be right. A wrong no only weakens a search, as bounds come from the model's `relaxation`
+and `exact_test`.
 """
 
 from typing import Any, NamedTuple

@@ -3,7 +3,7 @@
 What a user needs rises with the others' powers, and less than in proportion. So raising each in
 turn to what it needs ends at the least powers, or passes the limit (Yates, IEEE JSAC 13(7), 1995).
 Over samples, the need is that of the worst sample but `misses`. Under Rayleigh fading it solves
-`floor / p + sum(log(1 + demand * others / p)) = exponent`.
+`floor / p + sum(log(1 + coupling * others / p)) = exponent`.
 """
 
 import math
@@ -25,7 +25,7 @@ _MARGIN_STEPS_DB = (0.25, 0.25, 0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0
 class MovingNeeds(NamedTuple):
     """As `Needs`, with a last axis for the samples. Under Rayleigh fading it has the means."""
 
-    demand: np.ndarray  # (receivers, senders, samples)
+    coupling: np.ndarray  # (receivers, senders, samples)
     floor: np.ndarray  # (users, samples)
     alone: np.ndarray  # (users,): the least power of a user on its own
     conflicts: np.ndarray
@@ -118,7 +118,7 @@ def _need_under_fading(
             return 0.0
         growth, slope = 0.0, floor
         for other in range(size):
-            heard = needs.demand[user, members[other], 0] * trial.power[other]
+            heard = needs.coupling[user, members[other], 0] * trial.power[other]
             growth += heard * inverse * (1 + growth)  # the product of all 1 + x, less 1
             slope += heard / (1 + heard * inverse)
         step = (needs.exponent - floor * inverse - math.log1p(growth)) / slope
@@ -135,9 +135,9 @@ def _set_power(needs: MovingNeeds, trial: Trial, size: int, place: int, power: f
     trial.power[place] = power
     trial.work[0] += size
     for other in range(size):
-        load, demand = trial.load[other], needs.demand[trial.members[other], sender]
+        load, coupling = trial.load[other], needs.coupling[trial.members[other], sender]
         for sample in range(len(load)):
-            load[sample] += change * demand[sample]
+            load[sample] += change * coupling[sample]
 
 
 @inner
