@@ -29,8 +29,6 @@ def assert_holds(found, expected):
             assert_holds(*pair)
     elif isinstance(expected, torch.Tensor):
         torch.testing.assert_close(found, expected)
-    elif isinstance(expected, float):  # a rate is summed anew, perhaps in another order
-        assert found == pytest.approx(expected, rel=1e-15, abs=0)
     else:
         assert found == expected
 

@@ -74,7 +74,7 @@ def growth(quick: bool) -> None:
     }
     for name, solve in solvers.items():
         (small, _), (large, _) = in_turns(*(partial(solve, x) for x in channels), turns=1)
-        tables.row(name, f"{small:.1f}", f"{large:.1f}", f"{large / small:.1f}")
+        tables.row(name, f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}")
 
 
 def fairness(quick: bool) -> None:

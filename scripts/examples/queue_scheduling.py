@@ -14,6 +14,7 @@ import torch
 import torch_tim as tim
 
 LINKS, SIDE, SNR_DB, GAP_DB = 20, 400.0, 142.0, 6.0
+BATCH, TRAINING_LOAD = 128, 1.5
 CORRELATION = 0.95  # of each fading coefficient, from one frame to the next
 
 Policy = Callable[[tim.Channel, torch.Tensor], torch.Tensor]  # from the backlogs to the powers
@@ -50,18 +51,22 @@ def fading_networks(count: int, seed: int | None = None) -> tim.Channel:
 
 
 def trained(steps: int) -> Model:
-    """On single frames with random backlogs, and with no labels."""
-    model = Model()
+    """With no labels, on the queues that it leaves itself. Now and then a network is replaced."""
+    model, means = Model(), fading_networks(BATCH).gains
     optimizer = torch.optim.Adam(model.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 1e-2, total_steps=steps)
-    for _ in range(steps):
-        channel, backlog = fading_networks(64).draw(1)[0], torch.randn(64, LINKS).mul(1.5).exp()
+    backlog = torch.zeros(BATCH, LINKS, dtype=torch.float64)
+    for step in range(steps):
+        means[step % BATCH], backlog[step % BATCH] = fading_networks(1).gains[0], 0
+        backlog += torch.poisson(torch.full_like(backlog, TRAINING_LOAD))
+        channel = tim.Channel(means, SNR_DB, fading="rayleigh").draw(1)[0]
         rates = channel.rates(model(channel, backlog), GAP_DB)
         optimizer.zero_grad()
         (-(backlog * rates).sum(-1) / backlog.sum(-1)).mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimizer.step()
         schedule.step()
+        backlog = (backlog - rates.detach()).clamp(min=0)
     return model.requires_grad_(False)
 
 
@@ -77,7 +82,7 @@ def delay(policy: Policy, frames: tim.Channel, arrivals: torch.Tensor) -> float:
 
 def main(argv: list[str] | None = None) -> dict[str, list[float]]:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=1500, help="of training")
+    parser.add_argument("--steps", type=int, default=3000, help="of training")
     parser.add_argument("--networks", type=int, default=20, help="unseen ones, for the table")
     parser.add_argument("--frames", type=int, default=500)
     parser.add_argument(

@@ -8,6 +8,7 @@ import torch
 from support import DATA
 
 import torch_tim as tim
+from torch_tim._methods.finite_snr.rates import sum_rate
 
 GAINS = tim.link_layout(12, batch=3, seed=0, side=200).gains
 LEVELS = {"power_db": torch.linspace(-3, 0, 12), "noise_db": torch.linspace(0, 2, 12)}
@@ -137,3 +138,14 @@ def test_draws_have_the_square_of_the_correlation():
     for wrong in (-0.1, 1.1, float("nan")):
         with pytest.raises(ValueError, match="correlation"):
             channel.draw(2, correlation=wrong)
+
+
+def test_renumbering_a_large_channel_changes_nobodys_place(monkeypatch):
+    edges = tim.link_layout(300, 2, seed=0, side=1200, neighbours=8).gains
+    channel = tim.Channel(edges, 142, conflicts=tim.Topology.random(300, 200, seed=0))
+    weights = torch.arange(300.0) % 4
+    expected = tim.maximize_rate(channel, weights)
+    monkeypatch.setattr(sum_rate, "_CACHED_USERS", 100)
+    found = tim.maximize_rate(channel, weights, start=expected.power / 2)
+    assert found.verified.all() and not found.admitted[:, ::4].any()
+    torch.testing.assert_close(found.objective, expected.objective, rtol=0.01, atol=0)

@@ -26,7 +26,11 @@ def nats(channel: BaseChannel, sent: Transmission, gap: float) -> Tensor:
     if channel.fading and channel.is_sparse:
         received = sparse_reception.received(channel, sent)
         signal, interference = received.over_noise()
-        found = reception.rayleigh_integral(signal / gap, interference, received.by_receiver)
+
+        def by_receiver(terms: Tensor) -> Tensor:
+            return received.by_receiver(terms.movedim(-1, 0)).movedim(0, -1)
+
+        found = reception.rayleigh_integral(signal / gap, interference, by_receiver)
         return found.to(_dtype(channel, sent))
     if channel.fading:
         return reception.nats_under_rayleigh(channel.gains, full_power(channel), sent, gap)

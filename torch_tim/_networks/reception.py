@@ -183,22 +183,23 @@ def integration_points(strongest: float) -> list[float]:
 def rayleigh_integral(
     signal: Tensor, interference: Tensor, by_receiver: Callable[[Tensor], Tensor]
 ) -> Tensor:
-    """`(..., K)`: the expectation of `log(1 + sinr)`. `by_receiver` sums terms of interference.
+    """`(..., K)`: the expectation of `log(1 + sinr)`.
 
     With mean signal S and interference I_j, it is the integral over t > 0 of
-    `exp(-t) S / (1 + S t) / prod(1 + I_j t)`.
+    `exp(-t) S / (1 + S t) / prod(1 + I_j t)`. `by_receiver` sums the terms of interference, which
+    have one more axis at the end.
     """
-    strongest = (signal + by_receiver(interference)).detach().nan_to_num(0, 0)
+    strongest = (signal + by_receiver(interference[..., None])[..., 0]).detach().nan_to_num(0, 0)
     points = signal.new_tensor(integration_points(strongest.max().item() if signal.numel() else 1))
     total = signal * points[-1] / math.expm1(STEP)  # below the last point, the integrand is S
-    for part in points.split(max(_CHUNK // max(interference.numel(), 1), 1)):
-        t, for_terms = (part.view(-1, *[1] * x.dim()) for x in (signal, interference))
-        exponent, own = t + by_receiver(torch.log1p(interference * for_terms)), signal * t
-        total = total + (own / (1 + own) * torch.exp(-exponent)).sum(0)
+    for t in points.split(max(_CHUNK // max(interference.numel(), 1), 1)):
+        exponent = t + by_receiver(torch.log1p(interference.unsqueeze(-1) * t))
+        own = signal.unsqueeze(-1) * t
+        total = total + (own / (1 + own) * torch.exp(-exponent)).sum(-1)
     return STEP * total
 
 
 def nats_under_rayleigh(gains: Tensor, power: Tensor, sent: Transmission, gap: float) -> Tensor:
     received = gains * _passed(gains, power, sent)
     signal, interference = received.diagonal(0, -2, -1) / gap, _off_diagonal(received)
-    return rayleigh_integral(signal, interference, lambda x: x.sum(-1)).to(_dtype(gains, sent))
+    return rayleigh_integral(signal, interference, lambda x: x.sum(-2)).to(_dtype(gains, sent))

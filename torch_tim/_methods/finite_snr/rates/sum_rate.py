@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ...._base.budget import Budget
 from ...._networks.base_channel import moves
@@ -15,6 +16,7 @@ from .rate_model import fading_points
 
 _SECONDS_A_GAIN = 1e-7, 5e-7  # roughly: for the starts, and for the search at effort 1
 _WORK = 2e9  # multiplications at effort 1, about a second, for improving by the true rate
+_CACHED_USERS = 30_000  # on more, it pays to give neighbours near numbers
 _MOST_FADING_USERS = 500  # of a sparse channel; on more, that work would not get through a sweep
 
 
@@ -67,11 +69,33 @@ def _networks(request: ChannelRequest, gap: float, starts: np.ndarray | None) ->
     return Networks(own / gap, weights, order, snr, ends, edge_snr, request.conflict_ends, starts)
 
 
+def _renumbered(networks: Networks) -> tuple[Networks, np.ndarray]:
+    """With near numbers for neighbours, and each user's new number."""
+    users, orders = networks.own.shape[1], []
+    for senders, receivers in networks.ends:
+        graph = scipy.sparse.csr_array(
+            (np.ones(len(senders), bool), (receivers, senders)), (users,) * 2
+        )
+        orders.append(scipy.sparse.csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True))
+    old = np.array(orders, np.int64)
+    new = old.argsort(1)
+    by_user = {x: np.take_along_axis(getattr(networks, x), old, 1) for x in ("own", "weights")}
+    by_user["starts"] = np.take_along_axis(networks.starts, old[:, None], 2)
+    for name in ("order", "ends", "conflicts"):
+        by_user[name] = np.array(
+            [x.take(y) for x, y in zip(new, getattr(networks, name), strict=True)]
+        )
+    return networks._replace(**by_user), new
+
+
 def sum_rate_powers(
     request: ChannelRequest, gap: float, budget: Budget, starts: np.ndarray | None = None
 ) -> ChannelSolution:
     """`starts` is `(networks, any, K)`: allowed powers from which the search may begin."""
     networks, powers = _networks(request, gap, starts), np.zeros(request.weights.shape)
+    weights, numbers = networks.weights, None
+    if request.channel.users > _CACHED_USERS and len(powers):
+        networks, numbers = _renumbered(networks)
     seed = request.stream(0).integers(2**63, dtype=np.uint64)
 
     def solve(first: int, last: int, stop: np.ndarray = budget.stop) -> None:
@@ -87,8 +111,6 @@ def sum_rate_powers(
         budget.in_chunks(
             solve, len(powers), gains * float(np.dot(_SECONDS_A_GAIN, [1, budget.effort]))
         )
-    powers = _at_full_scale(powers)
-    _improve(
-        request, networks.weights, gap, powers, budget.unstoppable() if budget.timed else budget
-    )
+    powers = _at_full_scale(powers if numbers is None else np.take_along_axis(powers, numbers, 1))
+    _improve(request, weights, gap, powers, budget.unstoppable() if budget.timed else budget)
     return ChannelSolution.in_one_use(_at_full_scale(powers))

@@ -79,26 +79,46 @@ def refresh(links: Links) -> float:
     return total
 
 
+@inlined
+def _dense_costs(links: Links) -> None:
+    """In three passes, so that the prices are divided out side by side."""
+    state, users = links.state, len(links.own)
+    for user in range(users):
+        if state[POWER, user] > 0:
+            _listen(links, user)
+    for user in range(users):  # the row of signals becomes that of prices
+        wanted, noise = links.own[user] * state[POWER, user], state[NOISE, user]
+        state[SIGNAL, user] = links.weights[user] * wanted / (noise * (noise + wanted))
+        state[TOLL, user] = state[SIGNAL, user] * links.own[user]
+    for user in range(users):
+        if state[POWER, user] > 0:
+            add_row(state, TOLL, state[SIGNAL, user], links.cross, user)
+
+
+@inlined
+def _sparse_costs(links: Links) -> None:
+    """In one pass, since the lists may not fit the cache."""
+    for user in range(len(links.own)):
+        links.state[TOLL, user] = 0.0
+    for user in range(len(links.own)):
+        if links.state[POWER, user] > 0:
+            _listen(links, user)
+            links.state[TOLL, user] += price(links, user) * links.own[user]
+            _charge_listed(links, user, price(links, user))
+
+
 @inner
 def fplinq(links: Links, stop: np.ndarray) -> None:
     """The steps of `baselines.fplinq`. The row of tolls holds what each sender costs in all."""
     state, users, own, weights = links.state, len(links.own), links.own, links.weights
-    power, signal, noise, cost = state[POWER], state[SIGNAL], state[NOISE], state[TOLL]
+    power, noise, cost = state[POWER], state[NOISE], state[TOLL]
     for _ in range(_FPLINQ_STEPS):
         if max(links.cross.size, len(links.heard.snr)) > _BRIEF and is_set(stop):
             break
-        for user in range(users):
-            if power[user] > 0:
-                _listen(links, user)
-        for user in range(users):  # the row of signals becomes that of prices
-            wanted = own[user] * power[user]
-            signal[user] = weights[user] * wanted / (noise[user] * (noise[user] + wanted))
-            cost[user] = signal[user] * own[user]
-        for user in range(users):
-            if power[user] > 0 and len(links.cross):
-                add_row(state, TOLL, signal[user], links.cross, user)
-            elif power[user] > 0:
-                _charge_listed(links, user, signal[user])
+        if len(links.cross):
+            _dense_costs(links)
+        else:
+            _sparse_costs(links)
         for user in range(users):
             factor = weights[user] * own[user] / (noise[user] * cost[user])
             after = power[user] * factor * factor

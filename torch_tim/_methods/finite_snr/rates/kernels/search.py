@@ -22,7 +22,10 @@ _START, _LEVELLING = 0.1, 0.75
 _FIRST_NOTICE, _ROUND_NOTICE, _LAST_NOTICE = 0.4, 0.1, 0.01  # of the descents over all users
 _LISTED_SHARE = 0.03  # of a receiver's noise, above which a gain of a dense channel is listed
 _ROUNDS = 5  # at most, at effort 1
-_SHORTEST_ROUND, _FEWEST_KICKS = 40, 8  # fewer kicks do not repay the last descent
+_THRIFT = 0.7  # below effort 1 they fall as this power of it, so that a tenth has one whole round
+_LEAST_ROUNDS = 0.25  # fewer kicks do not repay the descents around them
+_SHORTEST_ROUND = 40
+_WINDOW = 256  # users, from which the next to kick is drawn
 _PAYING_SHARE = 1e-3  # of the rate, which the last two rounds must gain, up to effort 1
 # A kick may lose about this share of a user's mean rate. On many users, such losses would add up.
 _TEMPERATURE, _USUAL_USERS = 0.05, 50
@@ -82,12 +85,12 @@ def _round(
     draws: np.ndarray,
     stop: np.ndarray,
 ) -> None:
-    """Users are kicked in a random order."""
+    """Users are kicked in about this order, shuffled. Those with near numbers share the cache."""
     for turn in range(kicks):
         if is_set(stop):
             return
         place = turn % len(order)
-        other = place + below(draws, len(order) - place)
+        other = place + below(draws, min(len(order) - place, _WINDOW))
         order[place], order[other] = order[other], order[place]
         gain = kick(links, agenda, order[place], draws, stop)
         conclude(links, agenda, gain > temperature * math.log(1 - uniform(draws)))
@@ -106,7 +109,7 @@ def _search(
 ) -> None:
     """From the powers of FPLinQ. `order` has the users with weight."""
     agenda, record, length = new_agenda(len(best)), 0.0, max(len(order), _SHORTEST_ROUND)
-    kicks = effort * _ROUNDS * length
+    rounds = _ROUNDS * max(effort, effort**_THRIFT)
     if links.power_control and not len(links.conflicts.users):
         record = _keep_if_best(links, best, record)
     _join_in_turn(links, order)
@@ -115,17 +118,21 @@ def _search(
     for start in starts:
         _begin_from(links, start)
         record = _keep_if_best(links, best, record)
-    if kicks < _FEWEST_KICKS:
+    if rounds < _LEAST_ROUNDS:
         return
+    place = 0
+    for user in range(len(best) * (len(order) > _WINDOW)):
+        if links.weights[user] > 0:
+            order[place], place = user, place + 1
     _begin_from(links, best)
     _descend(links, agenda, _ROUND_NOTICE, stop)
     last = second_last = 0.0
     record = _keep_if_best(links, best, record)
     temperature = _TEMPERATURE * record / len(order) * min(1, _USUAL_USERS / len(order))
-    while kicks >= _FEWEST_KICKS and not is_set(stop):
-        _round(links, agenda, order, int(min(kicks, length)), temperature, draws, stop)
+    while rounds >= _LEAST_ROUNDS and not is_set(stop):
+        _round(links, agenda, order, int(min(rounds, 1) * length), temperature, draws, stop)
         second_last, last, record = last, record, _keep_if_best(links, best, record)
-        kicks -= length
+        rounds -= 1
         if effort <= 1 and record < second_last * (1 + _PAYING_SHARE):
             break
     _begin_from(links, best)
