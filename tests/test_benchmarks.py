@@ -195,6 +195,28 @@ def test_outage(section, tmp_path, capsys):
     assert (tmp_path / "out.png").stat().st_size > 10_000
 
 
+def test_bands(section):
+    two, four = section("bands")
+    assert (
+        min(two["Rate over greedy bands and FPLinQ"], four["Rate over greedy bands and FPLinQ"])
+        > 100
+    )
+    assert two["Users in one slot"] < four["Users in one slot"] and two["Proved"] == 2
+
+
+def test_levels(section):
+    for row in section("levels"):
+        assert row["Still on target when rounded up"] < row["`levels_db`"] <= row["Free powers"]
+
+
+def test_confidence(section):
+    plain, _, proved = section("confidence")
+    assert (
+        plain["Kept"] == 100 > proved["Kept"] > 70
+        and proved["Schedules with a user below 90%"] == 0
+    )
+
+
 def test_frames(section):
     for row in section("frames"):
         assert row["Bound"] == row["Slots"] <= min(row["Reference"], row["First fit"])

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -13,6 +13,7 @@ from ._base.naming import public
 from ._networks import Topology
 from ._problems.streams.report import among_streams
 from ._problems.table import problem_of
+from ._results.allocation import Allocation
 from ._results.frame import Frame
 from ._results.scheme import Scheme, check_scheme, network_of
 from ._results.streams import StreamResult
@@ -20,6 +21,7 @@ from ._results.vector_scheme import VectorScheme
 
 _ADMITTED, _REFUSED = "#1f77b4", "#d55e00"
 _LABELLED_USERS = 40  # more labels would overlap
+_LABELLED_SLOTS = 60
 _DRAWN_LINKS = 6000
 _DRAWN_ROWS = 1000
 _SPRING_USERS = 1500  # above this, a spring layout takes minutes
@@ -35,6 +37,18 @@ def _axes(result: Scheme, ax: Any) -> Any:
 def _short(label: Any) -> str:
     text = " ".join(str(label).split())
     return text if len(text) <= 16 else text[:15] + "\u2026"
+
+
+def _has_bands(result: Any) -> bool:
+    return getattr(network_of(result), "bands", 1) > 1
+
+
+def _with_bands(result: Any, labels: list[Any]) -> list[str]:
+    """A frame's users have a band in each slot, which its timetable shows."""
+    if isinstance(result, Frame) or not _has_bands(result):
+        return [_short(label) for label in labels]
+    pairs = zip(labels, result.band.tolist(), strict=True)
+    return [_short(label) + f" (band {band})" * (band >= 0) for label, band in pairs]
 
 
 def _spread(count: int, most: int) -> np.ndarray:
@@ -111,11 +125,14 @@ def plot_network(result: VectorScheme | Frame, ax: Any = None) -> Any:
             *places[chosen].T, sizes[chosen], color, marker=marker, lw=0, label=label, zorder=3
         )
     if few:
-        labels, centre = topology.labels, places[present].mean(0) if present.any() else 0
+        labels, centre = (
+            _with_bands(result, topology.labels),
+            places[present].mean(0) if present.any() else 0,
+        )
         for user in np.flatnonzero(present):
             right, up = np.sign((places[user] - centre).round(6))
             ax.annotate(
-                _short(labels[user]),
+                labels[user],
                 places[user],
                 (7 * right, 7 * up if up or right else 9),
                 textcoords="offset points",
@@ -169,6 +186,9 @@ def plot_matrix(result: VectorScheme | Frame, ax: Any = None) -> Any:
         main = abs(precoders[users]).argmax(1)
         users = users[np.lexsort((-abs(precoders[users, main]), main))]
     values = abs(decoders[users] @ precoders[users].T) if len(users) else np.zeros((1, 1))
+    if _has_bands(result) and len(users):
+        bands = cast(Allocation, result).band.numpy()[users]
+        values *= bands[:, None] == bands
     image = ax.imshow(values, cmap="Blues", vmin=0, vmax=1)
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label="|decoder \u00b7 precoder|")
     order, sketch = "", problem_of(result).report.sketch(result)
@@ -232,7 +252,7 @@ def plot_reliability(result: Scheme, ax: Any = None) -> Any:
 
 @public
 def plot_timetable(frame: Frame, ax: Any = None) -> Any:
-    """Draw who sends in each slot of a frame, and at which power.
+    """Draw who sends in each slot of a frame, and at which power. A number there is the band.
 
     Args:
         frame: what `shortest_frame` gave for one network.
@@ -259,6 +279,11 @@ def plot_timetable(frame: Frame, ax: Any = None) -> Any:
         power_db, vmin=lowest, vmax=0, aspect="auto", extent=extent, interpolation="nearest"
     )
     ax.figure.colorbar(image, ax=ax, shrink=0.8, label="power in dB, where 0 is full")
+    if _has_bands(frame) and len(users) <= _LABELLED_USERS and length <= _LABELLED_SLOTS:
+        for row, slot in np.argwhere(power):
+            shade = "black" if power_db[row, slot] > lowest / 2 else "white"
+            band = str(int(frame.band[slot, users[row]]))
+            ax.text(slot + 1, row, band, color=shade, ha="center", va="center", fontsize=7)
     ax.locator_params(integer=True)
     if len(users) <= _LABELLED_USERS:
         labels = frame.labels
@@ -267,6 +292,7 @@ def plot_timetable(frame: Frame, ax: Any = None) -> Any:
     elif len(users) < frame.channel.present.sum():
         ax.set_yticks([])
     title = f"Frame of length {length:,} (lower bound {int(frame.lower_bound):,})"
+    title += f", on {frame.channel.bands} bands" * _has_bands(frame)
     ax.set(title=title, xlabel="slot", ylabel="user")
     return ax
 

@@ -14,6 +14,7 @@ from torch import Tensor
 from ._base import arguments
 from ._base.tensors import as_tensor, check_shares
 from ._networks import expand
+from ._networks.bands import check_one_band
 from ._networks.base_channel import own_gains
 from ._networks.channel import Channel, as_channel
 from ._networks.interference import Interference, Turn
@@ -77,6 +78,7 @@ def fplinq(
         arguments.integer("steps", steps),
     )
     source, channel = channel, as_channel(channel)
+    check_one_band(channel, "a baseline")
     snr = Interference(channel)
     power = _by_user("start", start, source, channel).to(snr.own)
     if start is not None:
@@ -136,6 +138,7 @@ Rule = Callable[[Turn, Tensor], Tensor]  # given who is on: whether each sender 
 def _switched_on(source: Any, weights: Any, rule: Callable[[Tensor, Tensor], Rule]) -> Tensor:
     """`rule` is made from the users' own SNRs and their weights, numbered through the batch."""
     channel = as_channel(source)
+    check_one_band(channel, "a baseline")
     weights = _weights(weights, source, channel)
     channel = expand(channel, weights.shape[:-1])
     snr, shape = Interference(channel), (channel.batch_shape.numel(), channel.users)

@@ -150,6 +150,11 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "pairs within reach in a layout": "tim.d2d_layout(200_000, margin_db=200, sparse=True)",
         "users in a channel": "tim.Channel(torch.ones(1).expand(10**5, 10**5), 0)",
         "edges in a sparse channel": "tim.link_layout(10**7, side=10**6, neighbours=32)",
+        "bands": "tim.Channel([[1.0]], 0, bands=10**9)",
+        "gains on all bands of a rate search": (
+            "tim.maximize_rate(tim.Channel(torch.eye(999), 0, bands=999))"
+        ),
+        "power levels": "tim.maximize_rate(None, levels_db=np.linspace(-9, 0, 9999))",
         "samples in a channel": "tim.Channel.from_samples(torch.ones(1).expand(10**7, 1, 1), 0)",
         "sampled gains": "tim.Channel.from_samples(torch.ones(1).expand(10**5, 99, 99), 0)",
         "slots in a frame": "tim.shortest_frame(tim.Channel([[1.0]], 9), 5, 10**9)",

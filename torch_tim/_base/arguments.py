@@ -3,10 +3,12 @@
 import math
 import numbers
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
+
+from .limits import within_limit
 
 _WIDEST_DB = 300
 
@@ -50,6 +52,19 @@ def decibels(name: str, value: Any) -> float:
     if abs(finite(name, value)) > _WIDEST_DB:
         raise ValueError(f"{name} must be within {_WIDEST_DB} dB of 0, got {value}")
     return float(value)
+
+
+def levels_db(levels: Any) -> tuple[float, ...]:
+    """The powers that a radio can set, rising and each once."""
+    listed = levels.tolist() if hasattr(levels, "tolist") else levels
+    listed = (
+        list(listed) if isinstance(listed, Iterable) and not isinstance(listed, str) else [listed]
+    )
+    found = sorted({decibels("levels_db", level) for level in listed})
+    if not found or found[-1] > 0:
+        raise ValueError(f"levels_db must list at least one level, each at most 0 dB; got {found}")
+    within_limit("power levels", len(found))
+    return tuple(found)
 
 
 def chance(name: str, value: Any) -> float:

@@ -82,7 +82,11 @@ def _channel(arguments: Namespace, like: Channel | None) -> Input:
         samples = True
     has_target = like is not None or getattr(arguments, "target_db", None) is not None
     wants_repeats = has_target and not (samples or fading)
-    options = _options(arguments, for_channel=True, samples=samples, wants_repeats=wants_repeats)
+    bands = arguments.bands
+    if bands is None:
+        bands = (like.bands_differ or like.bands) if like else 1
+    terms = {"samples": samples, "bands": bands, "wants_repeats": wants_repeats}
+    options = _options(arguments, for_channel=True, **terms)
     path, flows = (_or_example(x, "channel") for x in (arguments.file, arguments.flows))
     column = _demand_column(arguments)
     channel, notes, replay, demands = read_channel(
@@ -108,7 +112,7 @@ def _holds(path: Any, topology: Network) -> tuple[Any, list[str]]:
 
 
 def _topology(arguments: Namespace) -> Input:
-    names = ("snr_db", "flows", "fading", "samples", "outage")
+    names = ("snr_db", "flows", "fading", "samples", "outage", "bands")
     _refuse(arguments, names, "is for admission at an SINR: --target-db")
     topology, notes = read_topology(_or_example(arguments.file, "topology"), _options(arguments))
     size = f"{topology.users:,} users and {int(topology.links.sum()):,} links"

@@ -1,16 +1,23 @@
 """The commands and their flags. Nothing heavy is imported here, so that help comes at once."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
-from .._problems.options import DEMANDS, Option, switch
+from .._problems.options import CONFIDENCE, DEMANDS, LEVELS, Option, bands, levels, switch
 from .._problems.table import PROBLEMS, Problem
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {' '.join(message.split())} (see --help)\n")
+
+
+class _Joined(argparse.Action):
+    """One list, from values that spaces or commas part."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        setattr(namespace, self.dest, [value for part in values for value in part])
 
 
 def _add_network(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +64,14 @@ def _add_gains(parser: argparse.ArgumentParser, required: bool = False) -> None:
         metavar="C",
         help="take repeats as samples, told apart by these columns",
     )
+    add(
+        "--bands",
+        nargs="?",
+        const=True,
+        type=bands,
+        metavar="B",
+        help="so many with these gains; or alone or with a column, those that FILE tells apart",
+    )
 
 
 def _add_option(parser: argparse.ArgumentParser, option: Option, required: bool) -> None:
@@ -64,6 +79,15 @@ def _add_option(parser: argparse.ArgumentParser, option: Option, required: bool)
     if option.parse is switch:
         parser.add_argument(
             option.flag, dest=option.name, action="store_const", const=False, help=option.help
+        )
+    elif option.parse is levels:
+        parser.add_argument(
+            option.flag,
+            type=levels,
+            nargs="+",
+            action=_Joined,
+            metavar=option.metavar,
+            help=option.help,
         )
     else:
         parser.add_argument(
@@ -144,6 +168,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--outage", type=float, metavar="P", help="with --fading, or files of repeated measurements"
     )
     add("--fading", choices=("rayleigh",), help="the gains are means")
+    add("--bands", type=int, metavar="B", help="so many, all with the same gains")
+    _add_option(sweep, LEVELS, False)
+    _add_option(sweep, CONFIDENCE, False)
     add("--chunk-size", type=int, default=100, metavar="N", help="networks saved together (100)")
 
     reproduce = command("reproduce", "run the paper's two experiments and draw them")

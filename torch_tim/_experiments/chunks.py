@@ -61,6 +61,7 @@ class Chunk:
     given: Topology | Channel | None  # networks from a file travel with the chunk
     snr_db: float | None = None  # given where the networks are channels
     fading: str | None = None
+    bands: int = 1
     shared: dict[str, Any] = field(default_factory=dict)  # options for the problems that take them
     rank: int | None = None
     method: str = ""
@@ -75,7 +76,7 @@ class Chunk:
         layout = LAYOUTS[self.source](self.users, seed=seed)
         if self.snr_db is None:
             return layout.topology
-        return Channel(layout.gains, self.snr_db, fading=self.fading)
+        return Channel(layout.gains, self.snr_db, fading=self.fading, bands=self.bands)
 
     def batch(self) -> Any:
         """Each network has its own seed, so every rank and method meets the same networks."""

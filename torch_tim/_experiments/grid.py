@@ -12,6 +12,7 @@ from .._base import arguments
 from .._base.limits import within_limit
 from .._formats.load import load_channel, load_topology
 from .._networks import Topology, flat
+from .._networks.bands import checked_bands
 from .._networks.base_channel import changed, conflict_graph, frozen_copy, has_levels
 from .._networks.channel import Channel, as_channel
 from .chunks import GENERATORS, LAYOUTS, Chunk, parse_method
@@ -51,8 +52,11 @@ def _given(source: Any, position: int, settings: dict[str, Any]) -> tuple[str, T
     channel = flat(frozen_copy(as_channel(source).to("cpu")))
     if fading and channel.samples is not None:
         raise ValueError(f"{name} has samples, which hold their own fading")
+    bands = settings.get("bands", channel.bands)
+    if channel.bands_differ and bands != channel.bands:
+        raise ValueError(f"{name} has gains for {channel.bands} bands, so bands cannot be {bands}")
     powers = torch.full((len(channel),), snr_db, dtype=torch.float64)
-    return name, changed(channel, snr_db=powers, fading=fading or channel.fading)
+    return name, changed(channel, snr_db=powers, fading=fading or channel.fading, bands=bands)
 
 
 def _digest(networks: Topology | Channel) -> str:
@@ -64,7 +68,7 @@ def _digest(networks: Topology | Channel) -> str:
         parts += [part.double() for part in gains]
         parts += [networks.power_db, networks.noise_db] if has_levels(networks) else []
         parts += [] if networks.samples is None else [networks.samples.double()]
-        fading = (networks.fading or "").encode()
+        fading = f"{networks.fading or ''}{networks.bands if networks.bands > 1 else ''}".encode()
     return hashlib.sha256(b"".join(part.numpy().tobytes() for part in parts) + fading).hexdigest()
 
 
@@ -82,9 +86,8 @@ def _families(settings: dict[str, Any], sources: Any) -> tuple[list[Chunk], list
             raise ValueError(f"random networks have no gains; use a file, or {', '.join(LAYOUTS)}")
         for users in settings["users"]:
             for links in settings["links"] if source == "random" else [None]:
-                families.append(
-                    Chunk(source, users, links, trials, seed, None, snr_db, settings.get("fading"))
-                )
+                radios = snr_db, settings.get("fading"), settings.get("bands", 1)
+                families.append(Chunk(source, users, links, trials, seed, None, *radios))
         identities.append(source)
     return families, identities
 
@@ -123,6 +126,7 @@ def plan(
     chunk_size: int,
     snr_db: float | None,
     fading: str | None,
+    bands: int | None,
     shared: dict[str, Any],
 ) -> Grid:
     """`shared` are options for all the methods that take them, with None for those not given."""
@@ -135,10 +139,15 @@ def plan(
         "seed": arguments.integer("seed", seed),
         "chunk_size": arguments.integer("chunk_size", chunk_size, 1),
     }
-    shared = {name: arguments.finite(name, x) for name, x in shared.items() if x is not None}
+    shared = {
+        name: list(arguments.levels_db(x)) if name == "levels_db" else arguments.finite(name, x)
+        for name, x in shared.items()
+        if x is not None
+    }
     of_channels = shared | (
         {} if fading is None else {"fading": arguments.one_of("fading", fading, ["rayleigh"])}
     )
+    of_channels |= {} if bands is None else {"bands": checked_bands(bands)}
     if snr_db is not None:
         settings |= {"snr_db": arguments.finite("snr_db", snr_db), **of_channels}
     for name in of_channels.keys() - settings.keys():

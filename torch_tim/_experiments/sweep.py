@@ -30,6 +30,9 @@ def sweep(
     target_db: float | None = None,
     outage: float | None = None,
     fading: str | None = None,
+    bands: int | None = None,
+    levels_db: Any = None,
+    confidence: float | None = None,
 ) -> list[Row]:
     """Run every combination of networks, ranks and methods, and write a table of the results.
 
@@ -56,6 +59,9 @@ def sweep(
         outage: the chance of missing the target that each user may have. Without `fading`, a file's
             repeated measurements are then its samples.
         fading: "rayleigh" takes the gains for the means of Rayleigh fading.
+        bands: gives each channel so many bands, all with its gains.
+        levels_db: the powers that the radios can set, in dB, for the methods that take them.
+        confidence: with which the outage is to be proved from samples, for the methods with one.
 
     Returns:
         The table's rows as dictionaries, one for each network and setting.
@@ -78,7 +84,13 @@ def sweep(
         chunk_size=chunk_size,
         snr_db=snr_db,
         fading=fading,
-        shared={"target_db": target_db, "outage": outage},
+        bands=bands,
+        shared={
+            "target_db": target_db,
+            "outage": outage,
+            "levels_db": levels_db,
+            "confidence": confidence,
+        },
     )
     folder = SweepFolder(output, settings, columns)
     done = {index: rows for index in range(len(chunks)) if (rows := folder.read(index))}

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.limits import LIMITS, within_limit
 from .._base.tensors import as_tensor
 from .._networks import Topology
-from .._networks.channel import Channel
+from .._networks.channel import Channel, maker
 from .._networks.flows import flow_nodes
 from .as_topology import check_not_one_way
 from .options import Options
@@ -71,9 +71,9 @@ class Survey:
             gains_db = np.maximum(gains_db, gains_db.swapaxes(-1, -2))
         return gains_db.swapaxes(-1, -2) if self.options.transpose else gains_db
 
-    def _dense(self, edges: EdgeList, samples: np.ndarray) -> np.ndarray:
+    def _dense(self, edges: EdgeList, samples: np.ndarray, count: int = 1) -> np.ndarray:
         """`(samples, nodes, nodes)`, receiver by sender, with -inf for what is not heard."""
-        gains_db = np.full((samples.max(initial=0) + 1, len(self.nodes), len(self.nodes)), -np.inf)
+        gains_db = np.full((count, len(self.nodes), len(self.nodes)), -np.inf)
         edges, place = combined(edges, self.options, samples), np.full(edges.users, -1)
         place[self.nodes] = np.arange(len(self.nodes))
         assert edges.samples is not None and edges.values is not None
@@ -100,9 +100,9 @@ class Survey:
             gains_db = self.fixed()
             return gains_db if gains_db.ndim > 2 and options.samples else None
         assert edges.values is not None
-        samples, rows = edges.samples or Samples(_nth_repeats(edges, options, self.notes))
+        samples, rows, count = edges.samples or Samples(_nth_repeats(edges, options, self.notes))
         edges = replace(edges, ends=edges.ends[:, rows], values=edges.values[rows])
-        count = int(samples.max(initial=0)) + 1
+        count = max(count, int(samples.max(initial=0)) + 1)
         sizes = {"samples in a channel": count, "sampled gains": count * len(self.nodes) ** 2}
         is_too_large = any(size > LIMITS[name] for name, size in sizes.items())
         if (count == 1 and edges.samples is None) or (is_too_large and not options.samples):
@@ -111,7 +111,7 @@ class Survey:
             within_limit(name, size)
         if options.samples and edges.samples is not None:
             self._note_rows_of_one_sample(edges, samples)
-        return self._dense(edges, samples)
+        return self._dense(edges, samples, count)
 
     def _note_rows_of_one_sample(self, edges: EdgeList, samples: np.ndarray) -> None:
         keys = (samples * edges.users + edges.ends[0]) * edges.users + edges.ends[1]
@@ -174,10 +174,11 @@ class Survey:
     ) -> Channel:
         """Without flows, each row and column of the file is a user's receiver and transmitter."""
         positions = self.parsed.positions if isinstance(self.parsed, EdgeList) else None
+        bands = True if self.options.has_gains_by_band else int(self.options.bands)
         if self.flows is None:
             self._check_diagonal(gains_db)
             self._check_finite(gains_db, True)
-            make = Channel.from_samples if are_samples else Channel
+            make = maker(are_samples, bands)
             return make(10 ** (gains_db / 10), snr_db, self.labels, positions, **radios)
         senders, receivers = self._ends.T
         is_used = np.zeros(gains_db.shape[-2:], bool)
@@ -188,5 +189,5 @@ class Survey:
         flows = [[labels[place] for place in pair] for pair in self._ends]
         positions = None if positions is None else positions[self.nodes]
         return Channel.from_nodes(
-            gains_db, flows, snr_db, labels, positions, samples=are_samples, **radios
+            gains_db, flows, snr_db, labels, positions, samples=are_samples, bands=bands, **radios
         )

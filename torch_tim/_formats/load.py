@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .._base.naming import public
@@ -11,6 +11,7 @@ from .._networks import Topology
 from .._networks.channel import Channel
 from .as_channel import Survey, node_labels
 from .as_topology import as_topology
+from .by_band import gains_by_band
 from .options import Options
 from .parsed import Notes, Parsed
 from .recognise import has_complex_text, recognise
@@ -101,18 +102,24 @@ def read_channel(
             flows, slots = parse_flows(text, nodes, notes, demands)
     with _blaming(path):
         survey, replay = Survey(parsed, flows, options, notes), None
+
+        def read(gains_of: Callable[[Survey], Any]) -> Any:
+            return (
+                gains_by_band(survey, gains_of) if options.has_gains_by_band else gains_of(survey)
+            )
+
         if options.samples:
-            gains_db = survey.samples()
+            gains_db = read(Survey.samples)
             if gains_db is None:
                 raise ValueError(
                     "it has no repeated measurements to take as samples; for mean gains, pass "
                     'fading="rayleigh" (--fading)'
                 )
-            notes.append(f"{gains_db.shape[-3]:,} samples")
+            notes.append(f"{gains_db.shape[-3 - options.has_gains_by_band]:,} samples")
         else:
-            gains_db = survey.mean_power() if radios.get("fading") else survey.fixed()
+            gains_db = read(Survey.mean_power if radios.get("fading") else Survey.fixed)
         channel = survey.channel(gains_db, bool(options.samples), snr_db, **radios)
-        if options.wants_repeats and (repeats := survey.samples()) is not None:
+        if options.wants_repeats and (repeats := read(Survey.samples)) is not None:
             with contextlib.suppress(ValueError):  # only the channel itself may refuse the file
                 replay = survey.channel(repeats, True, snr_db, **radios)
     return ChannelReading(channel, list(dict.fromkeys(notes)), replay, slots)
@@ -225,6 +232,7 @@ def load_channel(
     stack_axis: str | None = None,
     literal: bool = False,
     samples: bool | str | int | Sequence[str | int] | None = None,
+    bands: int | bool | str = 1,
     fading: str | None = None,
     power_db: Any = 0.0,
     noise_db: Any = 0.0,
@@ -247,6 +255,9 @@ def load_channel(
         samples: keep repeated measurements as the channel's samples. True takes a stack's matrices,
             a k7 trace's rounds and frequencies, or a log's column such as `round` or `time`.
             Otherwise name the columns that tell one sample from the next.
+        bands: how many bands there are, all with the file's gains. For gains that differ by band,
+            name the column that tells them. True finds it, as in a k7 trace, or takes a stack's
+            matrices.
         fading: "rayleigh" takes the gains for means. A pair's rows are then averaged as powers,
             unless `combine` is "mean" or "median".
         power_db: added to `snr_db` for each transmitter, in dB; one number, or one for each of the
@@ -283,6 +294,7 @@ def load_channel(
     options = Options(
         for_channel=True,
         samples=samples,
+        bands=bands,
         users=users,
         directed=directed,
         variable=variable,

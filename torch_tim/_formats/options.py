@@ -5,6 +5,7 @@ from typing import Any
 
 from .._base import arguments
 from .._base.limits import within_limit
+from .._networks.bands import checked_bands
 from .._networks.links import check_gain_rule
 from .._networks.users import check_size
 
@@ -45,6 +46,7 @@ class Options:
     literal: bool = False
     for_channel: bool = False
     samples: Any = None  # True, or the columns that tell one sample from the next
+    bands: int | bool | str = 1  # a number; or True or a column, for gains that differ by band
     wants_repeats: bool = False  # beside the combined gains; a file without any is no error
 
     def __post_init__(self) -> None:
@@ -65,12 +67,18 @@ class Options:
                 raise ValueError("flags are no gains, so a threshold, margin or SNR does not apply")
         elif (self.values or self.combine != "max") and not self.has_gains:
             raise ValueError(f"gains need {_THRESHOLD_OR_MARGIN}")
+        if not self.has_gains_by_band:
+            checked_bands(self.bands)
         object.__setattr__(self, "columns", _checked_columns(self.columns))
         object.__setattr__(self, "samples", _checked_samples(self.samples))
 
     @property
     def has_gains(self) -> bool:
         return self.for_channel or self.threshold_db is not None or self.margin_db is not None
+
+    @property
+    def has_gains_by_band(self) -> bool:
+        return self.bands is True or isinstance(self.bands, str)
 
     @property
     def trusts_zero_db(self) -> bool:

@@ -55,6 +55,7 @@ class Matrix(Parsed):
 class Samples(NamedTuple):
     numbers: np.ndarray  # from 0, for each of the rows
     rows: Any = slice(None)  # of the list, where some are in several samples
+    fewest: int = 0  # that there are; the last ones may have no rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,7 @@ class EdgeList(Parsed):
     values: np.ndarray | None = None
     positions: Tensor | None = None
     samples: Samples | None = None  # where columns tell
+    bands: np.ndarray | None = None  # if asked for: each row's, from 0; -1 counts on all
     has_columns: bool = True
 
 

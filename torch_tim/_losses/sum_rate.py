@@ -9,10 +9,24 @@ from torch import Tensor
 from .._base import arguments
 from .._base.naming import public
 from .._base.tensors import as_tensor
-from .._networks.channel import as_channel
-from .._networks.channel_rates import nats
+from .._networks.bands import heard_by
+from .._networks.channel import Channel, as_channel
+from .._networks.channel_rates import nats, nats_over_bands
 from .._networks.pyg import node_mask, padded_like
 from .._networks.reception import transmission
+
+
+def _nats(precoders: Any, decoders: Any, channel: Channel, gap: float) -> tuple[Tensor, int]:
+    """Each user's rate over all channel uses, and how many those are."""
+    is_result = hasattr(precoders, "decoders")
+    if channel.bands == 1 or is_result:
+        sent = transmission(precoders, decoders, channel)
+        heard = heard_by(precoders, channel) if is_result else channel
+        return nats(heard, sent, gap), sent.signals.shape[-1]
+    if decoders is not None:
+        raise ValueError("on several bands the loss takes amplitudes, which need no decoders")
+    amplitudes = as_tensor("precoders", precoders).to(channel.device)
+    return nats_over_bands(channel, amplitudes, gap, is_squared=False), 1
 
 
 @public
@@ -50,7 +64,8 @@ class SumRateLoss(torch.nn.Module):
         Args:
             precoders: `(..., K, rank)`, where a row's squared length is its share of full power; or
                 a whole result. At rank 1 that is an amplitude from 0 to 1. Longer rows are not
-                clipped.
+                clipped. On several bands they are amplitudes `(..., K, B)`. A user may then spread
+                its power, and its rate is the sum over the bands.
             channel: a `Channel`. With a PyTorch Geometric `Batch` of them, the other arguments may
                 have one row for each node.
             weights: `(..., K)`, what each user's rate is worth; 1 by default.
@@ -70,8 +85,7 @@ class SumRateLoss(torch.nn.Module):
             precoders = precoders[:, None]
         precoders, decoders = (padded_like(channel, x, trailing=1) for x in (precoders, decoders))
         weights, channel = padded_like(channel, weights), as_channel(channel)
-        sent = transmission(precoders, decoders, channel)
-        rates = nats(channel, sent, 10 ** (self.gap_db / 10))
+        rates, uses = _nats(precoders, decoders, channel, 10 ** (self.gap_db / 10))
         if weights is not None:
             weights = as_tensor("weights", weights).to(rates)
             if weights.shape[-1:] != (channel.users,):
@@ -80,7 +94,7 @@ class SumRateLoss(torch.nn.Module):
                 )
             arguments.common_batch(rates=rates.shape[:-1], weights=weights.shape[:-1])
             rates = torch.where(channel.present, weights, 0) * rates
-        return -rates.sum(-1) / (math.log(2) * sent.signals.shape[-1])
+        return -rates.sum(-1) / (math.log(2) * uses)
 
     def extra_repr(self) -> str:
         """The settings, for printing."""

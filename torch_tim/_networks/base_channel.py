@@ -19,6 +19,7 @@ from .users import Users, check_size
 
 _PICKLE_VERSION = 3
 # Every tensor of a channel, with its axes after the batch's: users (K), samples (S) and edges (E).
+# Where gains differ by band, two of them also have bands (B).
 _AXES = {
     "_gains": "KK",
     "snr_db": "",
@@ -32,6 +33,7 @@ _AXES = {
     "_rest": "K",
     "_conflict_index": "2E",
 }
+_AXES_BY_BAND = _AXES | {"_gains": "BKK", "samples": "SBKK"}
 _LEVELS = "snr_db", "_power_db", "_noise_db"
 _OF_EDGES = tuple(f"_{name}" for name in Edges._fields)
 
@@ -40,6 +42,8 @@ class BaseChannel(Network):
     snr_db: Tensor  # of the batch's shape
     fading: str | None = None
     samples: Tensor | None = None  # (..., S, K, K); `gains` is then their mean
+    bands = 1
+    bands_differ = False
     _power_db: Tensor | None = None
     _noise_db: Tensor | None = None
     # A dense channel has the next two, and a sparse one the others. Conflicts are symmetric.
@@ -52,13 +56,20 @@ class BaseChannel(Network):
     _conflict_index: Tensor | None = None
 
     @property
+    def _axes(self) -> dict[str, str]:
+        return _AXES_BY_BAND if self.bands_differ else _AXES
+
+    @property
     def is_sparse(self) -> bool:
         """Whether it lists only some of the gains."""
         return self._gains is None
 
     @property
     def gains(self) -> Tensor:
-        """`(..., K, K)`. A sparse channel makes a new matrix, with 0 where it lists no gain."""
+        """`(..., K, K)`, or `(..., B, K, K)` if `bands_differ`.
+
+        A sparse channel makes a new matrix, with 0 where it lists no gain.
+        """
         return edges.as_matrix(*self.edges[:3]) if self._gains is None else self._gains
 
     @gains.setter
@@ -76,6 +87,7 @@ class BaseChannel(Network):
         """
         if self._gains is None:
             return Edges(*(getattr(self, name) for name in _OF_EDGES))
+        check_bands_are_alike(self, "a list of edges")
         return edges.strongest_of_matrix(self._gains, self._gains.new_ones(1), self.users)
 
     @property
@@ -84,7 +96,9 @@ class BaseChannel(Network):
         if self.is_sparse:
             return conflict_graph(self).mask
         if self._conflicts is None:
-            return torch.zeros(self.gains.shape, dtype=torch.bool, device=self.device)
+            return torch.zeros(
+                (*self._users.shape, self.users), dtype=torch.bool, device=self.device
+            )
         return self._conflicts.clone(memory_format=torch.contiguous_format)
 
     @property
@@ -159,7 +173,9 @@ class BaseChannel(Network):
 
     def _expand(self, batch_shape: tuple[int, ...]) -> Self:
         check_channel_size(self, (*batch_shape, self.users))  # samples stay one view
-        expanded = self._mapped(lambda x, name: x.expand(batch_shape + (-1,) * len(_AXES[name])))
+        expanded = self._mapped(
+            lambda x, name: x.expand(batch_shape + (-1,) * len(self._axes[name]))
+        )
         return changed(expanded, _users=self._users.take(member_numbers(self).expand(batch_shape)))
 
     @classmethod
@@ -171,6 +187,12 @@ class BaseChannel(Network):
         channels = [cls._coerced(member) for member in members]
         if len(kinds := dict.fromkeys(map(variation, channels))) > 1:
             raise ValueError(f"the channels of a batch must move alike, got {' and '.join(kinds)}")
+        if len(counts := dict.fromkeys(str(channel.bands) for channel in channels)) > 1:
+            raise ValueError(
+                f"the channels of a batch need as many bands, got {' and '.join(counts)}"
+            )
+        if any(channel.bands_differ for channel in channels):
+            channels = [_with_gains_by_band(channel) for channel in channels]
         if any(channel.is_sparse for channel in channels):
             channels = [with_edges(channel, channel.edges) for channel in channels]
         users = stacked_users(channels)
@@ -183,7 +205,7 @@ class BaseChannel(Network):
             fields = [like.new_zeros((0,) * like.dim()) if x is None else x for x in fields]
             shape = [
                 users.shape[-1] if axis == "K" else max(x.shape[place] for x in fields)
-                for place, axis in enumerate(_AXES[name])
+                for place, axis in enumerate(channels[0]._axes[name])
             ]
             return torch.stack([_padded(field, shape) for field in fields])
 
@@ -201,6 +223,25 @@ def _padded(field: Tensor, shape: list[int]) -> Tensor:
     return torch.nn.functional.pad(field, [x for more in reversed(lacking) for x in (0, more)])
 
 
+def _with_gains_by_band(channel: Kind) -> Kind:
+    if channel.bands_differ:
+        return channel
+    if channel.is_sparse:
+        raise ValueError("a sparse channel cannot join a batch whose gains differ by band")
+    fields = {"_gains": channel.gains, "samples": channel.samples}
+    repeated = {
+        name: x.unsqueeze(-3).expand(*x.shape[:-2], channel.bands, -1, -1)
+        for name, x in fields.items()
+        if x is not None
+    }
+    return changed(channel, bands_differ=True, **repeated)
+
+
+def check_bands_are_alike(channel: BaseChannel, what: str) -> None:
+    if channel.bands_differ:
+        raise ValueError(f"{what} has one gain a pair, and those of {channel} differ by band")
+
+
 def check_channel_size(like: BaseChannel, shape: tuple[int, ...], samples: int = 0) -> None:
     """Of a channel with users of this shape, and otherwise like that one."""
     check_size(shape)
@@ -208,8 +249,9 @@ def check_channel_size(like: BaseChannel, shape: tuple[int, ...], samples: int =
         listed = math.prod(shape[:-1]) * like._edge_gains.shape[-1]
         within_limit("edges in a sparse channel", listed)
         return
-    within_limit("entries in a dense matrix", 8 * math.prod(shape) * shape[-1])
-    within_limit("sampled gains", samples * math.prod(shape) * shape[-1])
+    gains = math.prod(shape) * shape[-1] * (like.bands if like.bands_differ else 1)
+    within_limit("entries in a dense matrix", 8 * gains)
+    within_limit("sampled gains", samples * gains)
 
 
 def variation(channel: BaseChannel) -> str:
@@ -226,7 +268,7 @@ def moves(channel: BaseChannel) -> bool:
 
 
 def sample_count(channel: BaseChannel) -> int:
-    return 0 if channel.samples is None else channel.samples.shape[-3]
+    return 0 if channel.samples is None else channel.samples.shape[len(channel.batch_shape)]
 
 
 def allowed_misses(outage: float, samples: int) -> int:
@@ -253,8 +295,18 @@ def changed(channel: Kind, **fields: Any) -> Kind:
     return other
 
 
+def with_samples(channel: Kind, chosen: slice) -> Kind:
+    """With only some of its samples."""
+    assert channel.samples is not None
+    axis = len(channel.batch_shape)
+    samples = channel.samples[(*[slice(None)] * axis, chosen)]
+    return changed(channel, samples=samples, _gains=samples.mean(axis))
+
+
 def own_gains(channel: BaseChannel) -> Tensor:
-    return channel.edges.own_gains if channel.is_sparse else channel.gains.diagonal(0, -2, -1)
+    """`(..., K)`, on each user's best band."""
+    own = channel.edges.own_gains if channel.is_sparse else channel.gains.diagonal(0, -2, -1)
+    return own.amax(-2) if channel.bands_differ else own
 
 
 def with_conflicts(channel: Kind, graph: Topology) -> Kind:
@@ -305,7 +357,7 @@ def restricted(channel: Kind, users: Any) -> Kind:
     users = torch.as_tensor(users, device=channel.device)
 
     def pick(field: Tensor, name: str) -> Tensor:
-        axes, count = len(_AXES[name]), _AXES[name].count("K")
+        axes, count = len(channel._axes[name]), _AXES[name].count("K")
         if users.dim() == 1:
             return field[(..., *(users[:, None], users)[2 - count :])]
         for behind in range(count):

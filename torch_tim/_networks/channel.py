@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ from .._base.naming import public
 from .._base.tensors import as_tensor
 from . import channel_checks as checks
 from . import channel_pyg, edges
-from .base_channel import check_channel_size, moves, variation, with_conflicts
+from .bands import checked_bands
+from .base_channel import (
+    changed,
+    check_channel_size,
+    moves,
+    sample_count,
+    variation,
+    with_conflicts,
+)
 from .channel_operations import ChannelOperations
 from .dataframes import are_places, as_pairs, by_label
 from .edges import Edges
@@ -45,12 +54,17 @@ class Channel(ChannelOperations):
             exponential variable. That stays the same over a scheme's channel uses.
         power_db: added to `snr_db` for each transmitter, in dB; one number or `(..., K)`.
         noise_db: taken off `snr_db` for each receiver, in dB; one number or `(..., K)`.
+        bands: how many frequency bands there are, all with these gains. A user sends on one band at
+            a time, and disturbs only those on that band. See also `Channel.from_bands`.
 
     Attributes:
         gains: `(..., K, K)`, linear. Where gains move, these are their means.
         snr_db: P in dB, for each network.
         fading: "rayleigh" or None.
         samples: `(..., S, K, K)`, the states of gains that move, or None.
+        bands: the number of bands, B.
+        bands_differ: whether each band has gains of its own. `gains` and `samples` then end in
+            `(B, K, K)`.
 
     Example:
         Each user arrives 20 dB above the noise, and disturbs the other as much as the noise does:
@@ -73,7 +87,9 @@ class Channel(ChannelOperations):
         fading: str | None = None,
         power_db: Any = 0.0,
         noise_db: Any = 0.0,
+        bands: int = 1,
     ) -> None:
+        self.bands = checked_bands(bands)
         if fading is not None:
             self.fading = arguments.one_of("fading", fading, ("rayleigh",))
         if isinstance(gains, Edges):
@@ -140,7 +156,7 @@ class Channel(ChannelOperations):
                 count as if they sent at P all the time.
             **keywords: `conflicts`, a `Topology` or a sparse matrix of the pairs that may not share
                 a channel use; `power_db` and `noise_db` `(..., K)`, which each transmitter adds to
-                `snr_db` and each receiver takes off; and `fading="rayleigh"`.
+                `snr_db` and each receiver takes off; `fading="rayleigh"`; and a number of `bands`.
 
         Returns:
             The `Channel`.
@@ -173,9 +189,9 @@ class Channel(ChannelOperations):
                 or one for each network.
             labels: a name for each of the K users. By default they are numbered from 0.
             positions: `(..., K, 2)`, where plots draw each user.
-            **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a channel use; and
+            **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a channel use;
                 `power_db` and `noise_db` `(..., K)`, which each transmitter adds to `snr_db` and
-                each receiver takes off.
+                each receiver takes off; and a number of `bands`.
 
         Returns:
             The `Channel`.
@@ -202,6 +218,62 @@ class Channel(ChannelOperations):
         return channel
 
     @classmethod
+    def from_bands(
+        cls,
+        gains: Any,
+        snr_db: Any,
+        labels: Sequence[Any] | None = None,
+        positions: Any = None,
+        *,
+        samples: bool = False,
+        **keywords: Any,
+    ) -> "Channel":
+        """Make a channel of B frequency bands, each with gains of its own.
+
+        A user sends on one band at a time, and disturbs only those on that band.
+
+        Args:
+            gains: `(..., B, K, K)` linear power gains, receiver by transmitter.
+            snr_db: a transmitter's full power P over the noise in one band before path loss, in dB;
+                one number, or one for each network.
+            labels: a name for each of the K users. By default they are numbered from 0.
+            positions: `(..., K, 2)`, where plots draw each user.
+            samples: whether `gains` is `(..., S, B, K, K)`, with S states of gains that move.
+            **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a slot on any bands;
+                `power_db` and `noise_db` `(..., K)`, which each transmitter adds to `snr_db` and
+                each receiver takes off; and without samples `fading="rayleigh"`.
+
+        Returns:
+            The `Channel`.
+
+        Example:
+            >>> import torch
+            >>> import torch_tim as tim
+            >>> tim.Channel.from_bands(torch.rand(4, 3, 3), snr_db=20)
+            Channel(users=3, bands=4)
+        """
+        gains, has_samples = (
+            checks.real_gains("gains", gains),
+            arguments.boolean("samples", samples),
+        )
+        if gains.dim() < 3 + has_samples:
+            form = f"(..., {'S, ' * has_samples}B, K, K)"
+            raise ValueError(f"gains must have shape {form}, got {tuple(gains.shape)}")
+        bands = checked_bands(gains.shape[-3])
+        if checked_bands(keywords.pop("bands", bands)) != bands:
+            raise ValueError(f"the gains have {bands} bands, so bands= cannot be another number")
+        make = cls.from_samples if has_samples else cls
+        if bands == 1:
+            return make(gains[..., 0, :, :], snr_db, labels, positions, **keywords)
+        checks.check_range("gains", gains, has_slack=gains.requires_grad)
+        # The strongest band stands for all in the other checks.
+        channel = make(gains.detach().amax(-3), snr_db, labels, positions, bands=bands, **keywords)
+        gains = gains.expand(*channel.batch_shape, *gains.shape[-3 - has_samples :])
+        channel = changed(channel, bands_differ=True, samples=gains if has_samples else None)
+        check_channel_size(channel, channel._users.shape, sample_count(channel))
+        return changed(channel, _gains=gains.mean(-4) if has_samples else gains)
+
+    @classmethod
     def from_coefficients(
         cls,
         h: Any,
@@ -223,7 +295,8 @@ class Channel(ChannelOperations):
             samples: whether `h` is `(..., S, K, K)`, with S states of gains that move.
             **keywords: `conflicts` `(..., K, K)`, the pairs that may not share a channel use;
                 `power_db` and `noise_db` `(..., K)`, which each transmitter adds to `snr_db` and
-                each receiver takes off; and without samples `fading="rayleigh"`.
+                each receiver takes off; a number of `bands`; and without samples
+                `fading="rayleigh"`.
 
         Returns:
             The `Channel`.
@@ -258,6 +331,7 @@ class Channel(ChannelOperations):
         fading: str | None = None,
         power_db: Any = 0.0,
         noise_db: Any = 0.0,
+        bands: int | bool = 1,
     ) -> "Channel":
         """Make a channel from gains among N nodes. Each of K flows between nodes becomes a user.
 
@@ -276,6 +350,8 @@ class Channel(ChannelOperations):
             fading: "rayleigh" takes the gains for the means of Rayleigh fading.
             power_db: added to `snr_db` when a node sends, in dB; one number or `(..., N)`.
             noise_db: taken off `snr_db` when a node receives, in dB; one number or `(..., N)`.
+            bands: how many bands there are, all with these gains; or True if `gains_db` ends in
+                `(B, N, N)`, with gains for each band.
 
         Returns:
             A `Channel` of K users.
@@ -305,7 +381,7 @@ class Channel(ChannelOperations):
             positions = positions[..., ends[:, 1], :]
         if arguments.boolean("samples", samples):
             within_limit("sampled gains", gains_db.shape[:-2].numel() * len(ends) ** 2)
-        return (cls.from_samples if samples else cls)(
+        return maker(samples, bands, cls)(
             flow_gains(gains_db, ends),
             snr_db,
             flow_labels(ends, labels),
@@ -338,8 +414,9 @@ class Channel(ChannelOperations):
         if getattr(data, "ptr", None) is not None:
             return collate([cls.from_pyg(member) for member in data.to_data_list()])
         gains, keywords = channel_pyg.arguments_in(data)
-        has_samples = isinstance(gains, Tensor) and gains.dim() == 3
-        return (cls.from_samples if has_samples else cls)(gains, **keywords)
+        has_samples, bands = getattr(data, "own_samples", None) is not None, keywords.pop("bands")
+        make = maker(has_samples, channel_pyg.has_gains_by_band(data) or bands, cls)
+        return make(gains, **keywords)
 
     @classmethod
     def _coerced(cls, source: Any) -> "Channel":
@@ -351,9 +428,20 @@ class Channel(ChannelOperations):
             details.append(f"batch={tuple(self.batch_shape)}")
         if self.is_sparse:
             details.append(f"edges={self.edges.edge_gains.shape[-1]}")
+        if self.bands > 1:
+            details.append(f"bands={self.bands}")
         if moves(self):
             details.append(variation(self))
         return f"Channel({', '.join(details)})"
+
+
+def maker(
+    samples: bool, bands: int | bool, kind: type[Channel] = Channel
+) -> Callable[..., Channel]:
+    """The constructor for gains that may have axes of samples and, for True, of bands."""
+    if bands is True:
+        return partial(kind.from_bands, samples=samples)
+    return partial(kind.from_samples if samples else kind, bands=bands)
 
 
 def is_channel(source: Any) -> bool:

@@ -11,8 +11,9 @@ from .._base import arguments
 from .._base.extras import require
 from .._base.tensors import as_tensor
 from . import channel_pyg, edges, reception
-from .base_channel import BaseChannel, conflict_graph, has_levels, with_edges
-from .channel_rates import mean_sinr, nats_at
+from .bands import check_one_band, distinct_bands, heard_by
+from .base_channel import BaseChannel, check_bands_are_alike, conflict_graph, has_levels, with_edges
+from .channel_rates import mean_sinr, nats_at, nats_over_bands
 from .fading import drawn
 from .links import Links, canonical, check_gain_rule, from_dense
 from .network import users_of
@@ -33,6 +34,17 @@ def _sparse_topology(channel: BaseChannel, threshold_db: Any, margin_db: float |
     return Topology(Links(canonical(links[0], links[1], own.numel()), users_of(channel)))
 
 
+def _is_strong(channel: BaseChannel, threshold_db: Any, margin_db: float | None) -> Tensor:
+    gains_db = 10 * channel.gains.detach().clamp(min=0).log10()
+    if has_levels(channel):
+        gains_db = (
+            gains_db + (channel.power_db[..., None, :] - channel.noise_db[..., None]).detach()
+        )
+    if margin_db is None:
+        return gains_db > threshold_db
+    return gains_db > gains_db.diagonal(0, -2, -1).unsqueeze(-1) - margin_db
+
+
 class ChannelOperations(BaseChannel):
     def draw(self, count: int, seed: int | None = None, correlation: float = 0.0) -> Self:
         """Draw random states of the gains. Fading is drawn afresh, and samples with replacement.
@@ -45,7 +57,7 @@ class ChannelOperations(BaseChannel):
 
         Returns:
             A `Channel` of fixed gains, with a new first batch axis of that length. A sparse
-            channel's `rest` stays at its mean.
+            channel's `rest` stays at its mean. Bands that are alike stay so, and share a fade.
 
         Example:
             >>> import torch
@@ -72,7 +84,7 @@ class ChannelOperations(BaseChannel):
                 above the true one. At 0 they are ignored, and rates can be far too high.
 
         Returns:
-            A sparse `Channel`. A channel of samples is refused.
+            A sparse `Channel`. Samples are refused, and so are gains that differ by band.
 
         Example:
             >>> import torch
@@ -87,6 +99,7 @@ class ChannelOperations(BaseChannel):
         )
         if self.samples is not None:
             raise ValueError("a sparse channel cannot hold samples; use draw(count).sparse(...)")
+        check_bands_are_alike(self, "a sparse channel")
         if self.is_sparse:
             power = (10 ** (self.power_db / 10)).to(self.edges.own_gains)
             found = edges.strongest_of_edges(self.edges, power, neighbours)
@@ -102,7 +115,7 @@ class ChannelOperations(BaseChannel):
         """Reduce the gains to who hears whom, by a threshold or by a margin.
 
         Each gain counts with its transmitter's `power_db`, less its receiver's `noise_db`. Users in
-        conflict get a link each way.
+        conflict get a link each way. Where gains differ by band, a link on any band counts.
 
         Args:
             threshold_db: gains above this many dB are links.
@@ -120,19 +133,16 @@ class ChannelOperations(BaseChannel):
         check_gain_rule(threshold_db, margin_db)
         if self.is_sparse:
             return _sparse_topology(self, threshold_db, margin_db)
-        gains_db = 10 * self.gains.detach().clamp(min=0).log10()
-        if has_levels(self):
-            gains_db = gains_db + (self.power_db[..., None, :] - self.noise_db[..., None]).detach()
-        least: Any = threshold_db
-        if margin_db is not None:
-            least = gains_db.diagonal(0, -2, -1).unsqueeze(-1) - margin_db
-        links = from_dense((gains_db > least) | self.conflicts).edge_index
-        return Topology(Links(links, self._users))
+        is_link = self.conflicts
+        for band in distinct_bands(self):
+            is_link |= _is_strong(band, threshold_db, margin_db)
+        return Topology(Links(from_dense(is_link).edge_index, self._users))
 
     def sinr(self, precoders: Any, decoders: Any = None) -> Tensor:
         """Find each user's SINR for given precoders. It is differentiable in all that goes in.
 
-        Where gains move, their means count. Conflicts play no part.
+        Where gains move, their means count. Conflicts play no part. On several bands it takes only
+        a whole result.
 
         Args:
             precoders: `(..., K, rank)`, where a row's squared length is its share of full power; or
@@ -151,7 +161,11 @@ class ChannelOperations(BaseChannel):
             >>> channel.sinr(torch.tensor([[1.0], [0.0]])).tolist()  # the second is silent
             [100.0, 0.0]
         """
-        return mean_sinr(self, reception.transmission(precoders, decoders, self))
+        sent = reception.transmission(precoders, decoders, self)
+        if hasattr(precoders, "decoders"):
+            return mean_sinr(heard_by(precoders, self), sent)
+        check_one_band(self, "Channel.sinr of bare precoders")
+        return mean_sinr(self, sent)
 
     def rates(self, power: Any, gap_db: float = 0.0) -> Tensor:
         """Find each user's rate in one channel use. It is differentiable in all that goes in.
@@ -160,7 +174,8 @@ class ChannelOperations(BaseChannel):
         part.
 
         Args:
-            power: `(..., K)` shares of full power. They are not clipped to 0 to 1.
+            power: `(..., K)` shares of full power. They are not clipped to 0 to 1. On several bands
+                they are `(..., K, B)`, and a user's rate is the sum over the bands.
             gap_db: how far the modulation and code fall short of capacity, in dB.
 
         Returns:
@@ -174,6 +189,8 @@ class ChannelOperations(BaseChannel):
         """
         gap = 10 ** (arguments.decibels("gap_db", gap_db) / 10)
         power = as_tensor("power", power).to(self.device)
+        if self.bands > 1:
+            return nats_over_bands(self, power, gap, is_squared=True) / math.log(2)
         if power.shape[-1:] != (self.users,):
             raise ValueError(f"power must end in {self.users} users, got {tuple(power.shape)}")
         arguments.common_batch(channel=self.batch_shape, power=power.shape[:-1])
@@ -183,8 +200,9 @@ class ChannelOperations(BaseChannel):
         """Convert to PyTorch Geometric, with an edge from each transmitter to each that hears it.
 
         Edges have their gain in `edge_attr`, and `edge_conflict`. Nodes have `own_gain`, `rest`,
-        `power_db` and `noise_db`, and the graph has `snr_db`, `fading` and `is_sparse`. Samples are
-        in `edge_samples` and `own_samples`.
+        `power_db` and `noise_db`, and the graph has `snr_db`, `fading`, `bands` and `is_sparse`.
+        Samples are in `edge_samples` and `own_samples`. Gains that differ by band have a last axis
+        of bands.
 
         Returns:
             A `Data`, or for a batch a flat `Batch`. Padding is left out.

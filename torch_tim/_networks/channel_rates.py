@@ -3,7 +3,9 @@
 import torch
 from torch import Tensor
 
+from .._base import arguments
 from . import reception, sparse_reception
+from .bands import bands_as_batch
 from .base_channel import BaseChannel, full_power, own_gains
 from .reception import Transmission
 
@@ -41,6 +43,18 @@ def nats(channel: BaseChannel, sent: Transmission, gap: float) -> Tensor:
 def nats_at(channel: BaseChannel, shares: Tensor, gap: float) -> Tensor:
     """In one channel use, from `(..., K)` shares of full power."""
     return nats(channel, Transmission(shares.unsqueeze(-1), None, is_squared=True), gap)
+
+
+def nats_over_bands(channel: BaseChannel, sent: Tensor, gap: float, is_squared: bool) -> Tensor:
+    """`(..., K)`: summed over the bands, from `(..., K, B)` amplitudes or their squares."""
+    if sent.shape[-2:] != (channel.users, channel.bands):
+        raise ValueError(
+            f"on {channel.bands} bands, {'power' if is_squared else 'amplitudes'} must have shape "
+            f"(..., {channel.users}, {channel.bands}), got {tuple(sent.shape)}"
+        )
+    arguments.common_batch(channel=channel.batch_shape, power=sent.shape[:-2])
+    by_band = Transmission(sent.mT.unsqueeze(-1), None, is_squared)
+    return nats(bands_as_batch(channel), by_band, gap).sum(-2)
 
 
 def snr_alone(channel: BaseChannel) -> Tensor:

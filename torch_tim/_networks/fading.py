@@ -7,7 +7,7 @@ import scipy
 import torch
 from torch import Tensor
 
-from .base_channel import Kind, changed, with_edges
+from .base_channel import Kind, changed, sample_count, with_edges
 from .network import expand, member_numbers
 
 
@@ -28,8 +28,9 @@ def drawn(channel: Kind, count: int, correlation: float, rng: np.random.Generato
     batch = (count, *channel.batch_shape)
     states = expand(changed(channel, fading=None, samples=None), batch)
     if channel.samples is not None:
-        picks = torch.from_numpy(rng.integers(channel.samples.shape[-3], size=batch))
-        samples = channel.samples.reshape(channel.batch_shape.numel(), *channel.samples.shape[-3:])
+        picks = torch.from_numpy(rng.integers(sample_count(channel), size=batch))
+        each = channel.samples.shape[len(channel.batch_shape) :]
+        samples = channel.samples.reshape(channel.batch_shape.numel(), *each)
         return changed(states, _gains=samples[member_numbers(channel), picks.to(channel.device)])
     if not channel.fading:
         return states

@@ -43,7 +43,7 @@ class AdmissionLayer(torch.nn.Module):
     solves run in backward only. Gradients reach the weights alone, and never a channel's gains.
 
     Args:
-        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
+        rank: the number of channel uses, such as time slots, that the users share.
         sigma: the noise, in the units of the weights. It should be comparable to their spread.
         samples: the perturbed solves for each network, an even number.
         seed: with one, the noise has its own stream, whose position is in the `state_dict`. Without

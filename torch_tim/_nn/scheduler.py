@@ -60,7 +60,7 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     served: Tensor
     frames: Tensor
-    recent_powers: Tensor  # (..., _KEPT_FRAMES, K), newest first; on a channel only
+    recent_powers: Tensor  # (..., frames, bands * K), newest first; on a channel only
     min_rate: Tensor | None = None
     gap_db, power_control, _has_warned = 0.0, True, False
 
@@ -104,6 +104,7 @@ class ProportionalFairScheduler(torch.nn.Module):
     def _forget_powers(self) -> None:
         if self._problem.next_frame:
             *batch, users = self.served.shape
+            users *= self.topology.bands
             shape = (*batch, _KEPT_FRAMES if users <= _MANY_USERS else _KEPT_FRAMES_OF_MANY, users)
             self.register_buffer("recent_powers", self.served.new_zeros(shape))
 
@@ -188,9 +189,11 @@ class ProportionalFairScheduler(torch.nn.Module):
                 raise ValueError(
                     f"expected users of shape {tuple(self.served.shape)}, got {topology}"
                 )
-            if not have_same_labels(topology, self.topology):
-                self._forget_powers()
+            is_alike = getattr(topology, "bands", 1) == getattr(self.topology, "bands", 1)
+            is_alike &= have_same_labels(topology, self.topology)
             self.topology = topology
+            if not is_alike:
+                self._forget_powers()
         # A checkpoint may have brought counts of another type.
         self.served, self.frames = self.served.double(), self.frames.double()
         assert problem.priorities
@@ -201,7 +204,9 @@ class ProportionalFairScheduler(torch.nn.Module):
         if problem.next_frame:
             earlier = self.recent_powers.double()
             result = problem.next_frame(self.topology, weights, earlier, self.effort, **options)
-            newest = result.power.to(earlier).unsqueeze(-2)
+            bands = torch.arange(self.topology.bands, device=result.band.device)[:, None]
+            by_band = result.power.unsqueeze(-2) * (result.band.unsqueeze(-2) == bands)
+            newest = by_band.flatten(-2).to(earlier).unsqueeze(-2)
             self.recent_powers = torch.cat([newest, earlier[..., :-1, :]], -2)
         else:
             result = problem.solve(self.topology, weights=weights, effort=self.effort, **options)

@@ -1,6 +1,5 @@
 """From a caller's channel to a request, and from a method's solution to an `Allocation`."""
 
-import math
 import warnings
 from typing import Any
 
@@ -15,16 +14,19 @@ from .._requests.channel_request import ChannelRequest
 from .._requests.per_user import per_user
 from .._requests.solutions import ChannelSolution
 from .._results.allocation import Allocation
+from .._results.radio import Radio
 from .starts import by_user_of
 
-_DOUBT = 0.05  # samples are too few if a user that misses too often passes them all this often
+_FEWEST_MISSES = 20  # that the outage allows in the samples; with fewer, a schedule fits them badly
 
 
 def _warn_of_missing_links(channel: Channel, outage: float) -> None:
     """A strong link that is too often absent is left out, which its owner would not expect."""
     if channel.samples is None:
         return
-    count, absent = sample_count(channel), (channel.samples.diagonal(0, -2, -1) <= 0).sum(-2)
+    count = sample_count(channel)
+    absent = (channel.samples.diagonal(0, -2, -1) <= 0).sum(len(channel.batch_shape))
+    absent = absent.amin(-2) if channel.bands_differ else absent
     absent = absent[(absent > allowed_misses(outage, count)) & (absent < count)]
     if len(absent):
         warnings.warn(
@@ -36,7 +38,7 @@ def _warn_of_missing_links(channel: Channel, outage: float) -> None:
         )
 
 
-def checked_outage(outage: Any, channel: Channel) -> float | None:
+def checked_outage(outage: Any, channel: Channel, may_overfit: bool) -> float | None:
     if outage is None:
         if moves(channel):
             raise ValueError(
@@ -50,11 +52,11 @@ def checked_outage(outage: Any, channel: Channel) -> float | None:
             f"outage={outage:g} is for gains that move, and these are fixed; give the channel "
             "fading or samples"
         )
-    enough = math.ceil(math.log(_DOUBT) / math.log1p(-outage))
-    if 0 < sample_count(channel) < enough:
+    if may_overfit and 0 < sample_count(channel) < _FEWEST_MISSES / outage - 1e-9:
         warnings.warn(
             f"{sample_count(channel):,} samples are too few to support an outage of {outage:g}: "
-            f"the schedule will hold on them, but it takes {enough:,} to expect that on air",
+            "the schedule will hold on them, but some users may well miss more often on air. For "
+            "a promise beyond the samples, pass confidence= (--confidence)",
             stacklevel=3,
         )
     _warn_of_missing_links(channel, outage)
@@ -69,14 +71,28 @@ def frozen_channel(source: Any, **values: Any) -> tuple[Channel, list[np.ndarray
 
 
 def fields_of_start(start: Any, channel: Channel, rank: int) -> list[np.ndarray]:
-    """An earlier allocation's precoders, decoders and powers, for the users of this channel."""
+    """An earlier allocation's precoders, decoders, powers and bands, for this channel's users."""
     if not isinstance(start, Allocation):
         raise TypeError(f"start must be an Allocation, got {type(start).__name__}")
     if start.rank != rank:
         raise ValueError(f"the start has rank {start.rank}, but this call has rank {rank}")
-    fields = start.precoders, start.decoders, start.power.unsqueeze(-1)
-    *vectors, power = by_user_of(channel, start, *map(float64_array, fields))
-    return [*vectors, power[..., 0]]
+    fields = start.precoders, start.decoders, start.power[..., None], start.band[..., None]
+    *vectors, power, band = by_user_of(channel, start, *map(float64_array, fields))
+    return [*vectors, power[..., 0], band[..., 0].astype(np.int64)]
+
+
+def power_terms(power_control: Any, levels_db: Any) -> dict[str, Any]:
+    """Those of a request. With one level there is nothing to control."""
+    levels = None if levels_db is None else arguments.levels_db(levels_db)
+    has_choice = levels is None or len(levels) > 1
+    power_control = arguments.boolean("power_control", power_control) and has_choice
+    return {"power_control": power_control, "levels_db": levels}
+
+
+def radio_of(request: ChannelRequest, power: np.ndarray, band: np.ndarray) -> Radio:
+    """For a flat batch."""
+    band = np.where(power > 0, band, -1).reshape(*request.channel.batch_shape, *band.shape[1:])
+    return Radio(torch.from_numpy(band).to(request.channel.device), request.levels_db)
 
 
 def allocation(
@@ -96,4 +112,6 @@ def allocation(
     if solution.upper_bound is not None:
         bound = torch.from_numpy(solution.upper_bound).reshape(channel.batch_shape)
         terms["upper_bound"] = bound.to(channel.device)
-    return Allocation(channel, precoders, decoders, tensor(solution.power), given, method, **terms)
+    radio = radio_of(request, solution.power, solution.band)._replace(**terms.pop("promise", {}))
+    power = tensor(request.as_sent(solution.power))
+    return Allocation(channel, precoders, decoders, power, given, method, radio=radio, **terms)

@@ -10,6 +10,7 @@ from .._networks.channel import Channel
 from .._results import channel_check as check
 from .._results.allocation import MAX_MIN, Allocation
 from .._results.export import labels_of, members, summary
+from .._results.radio import sent_with
 from .._results.reliability import reliability
 from .allocating import checked_outage
 from .reporting import (
@@ -23,6 +24,7 @@ from .reporting import (
     percent,
     printable,
     promise,
+    radio_in_order,
     replay_in_words,
 )
 
@@ -32,6 +34,7 @@ DRAWN_MARGIN_DB = 20
 def _served(result: Allocation) -> list[dict[str, Any]]:
     on = result.admitted
     columns = {"power": result.power, "sinr_db": 10 * result.sinr.log10(), "rate": result.rate}
+    columns |= {name: getattr(result, name) for name in sent_with(result)}
     if result.outage is not None:
         columns["reliability"] = result.reliability
     rows = zip(labels_of(result, on), *(x[on].tolist() for x in columns.values()), strict=True)
@@ -58,9 +61,11 @@ def _table(served: list[dict[str, Any]]) -> list[str]:
     if not served:
         return []
     heading = f"  {'user':<15}{'power dB':>9}{'SINR dB':>9}{'bit/s/Hz':>10}"
+    heading += f"{'band':>6}" if "band" in served[0] else ""
     lines = [heading + (f"{'reliability':>13}" if "reliability" in served[0] else "")]
     for user in served[:LISTED]:
         numbers = f"{10 * math.log10(user['power']):9.1f}{user['sinr_db']:9.1f}{user['rate']:10.2f}"
+        numbers += f"{user['band']:6}" if "band" in user else ""
         if "reliability" in user:
             numbers += f"{percent(user['reliability']):>13}"
         lines.append(f"  {printable(user['label']):<15}{numbers}")
@@ -78,7 +83,7 @@ def who_misses(result: Any) -> str:
                 "" if result.outage is None else f" more than {100 * result.outage:g}% of the time"
             )
             return f"NO: the target is missed{often} by {names(result, misses)}"
-    return "NO: a power is out of range, or users in conflict share a channel use"
+    return "NO: a power or band is out of range, or users in conflict share a channel use"
 
 
 def _verdict(result: Allocation) -> str:
@@ -88,7 +93,7 @@ def _verdict(result: Allocation) -> str:
         return who_misses(result)
     if result.target_db is None:
         return "yes"
-    return "yes: " + promise(result.channel, result.outage)
+    return "yes: " + promise(result)
 
 
 def describe(result: Allocation, settings: dict[str, Any]) -> str:
@@ -122,9 +127,10 @@ def recheck(result: Allocation, channel: Channel, settings: dict[str, Any]) -> l
     targets = None if result.target_db is None else result.target_db[..., order]
     outage = None
     if targets is not None and moves(channel):
-        outage = checked_outage(settings.get("outage", result.outage), channel)
+        outage = checked_outage(settings.get("outage", result.outage), channel, may_overfit=False)
     terms: dict[str, Any] = {"gap_db": result.gap_db, "outage": outage, "boost": result.boost}
     terms["min_rate"] = None if result.min_rate is None else result.min_rate[..., order]
+    terms["radio"] = radio_in_order(result, order, channel)
     found = Allocation(
         channel, *vectors, result.power[..., order], None, result.method, targets, **terms
     )

@@ -16,6 +16,16 @@ def number_or_heading(text: str) -> float | str:
         return text
 
 
+def bands(text: str) -> int | str:
+    """A number, or a column."""
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
+def levels(text: str) -> list[float]:
+    """In a sweep's method, commas part the options, so slashes work too."""
+    return [float(cell) for cell in text.replace("/", ",").split(",")]
+
+
 def counts(text: str) -> int | list[int]:
     """One for all users, or one for each."""
     return [int(cell) for cell in text.split(",")] if "," in text else int(text)
@@ -64,6 +74,8 @@ DEMANDS = Option(
     "N",
 )
 POWER_CONTROL = Option("power_control", switch, "full power or none")
+LEVELS = Option("levels_db", levels, "the powers that the radios can set, such as 0 -5 -10", "DB")
+CONFIDENCE = Option("confidence", float, "with which to prove the outage from samples", "C")
 
 SEARCH = (
     Option("effort", float, "scales the amount of work (1)"),

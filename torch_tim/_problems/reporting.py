@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 from torch import Tensor
 
 from .._networks import Network, Topology
+from .._networks.bands import check_has_bands_of
 from .._networks.base_channel import sample_count
 from .._networks.channel import Channel
+from .._results.radio import Radio
 from .._results.reliability import order_by_label
 from .._results.scheme import Scheme, network_of
 
@@ -56,14 +58,26 @@ def percent(share: float) -> str:
     return f"{math.floor(share * 1e4 + 1e-9) / 100:g}%"
 
 
-def promise(channel: Channel, outage: float | None) -> str:
-    """What `verified` means on this channel."""
+def promise(result: Any) -> str:
+    """What `verified` means for an allocation or a frame."""
+    channel, outage = result.channel, result.outage
     if outage is None:
         return "each served user meets its target while these gains stand still"
     often = f"each served user meets its target at least {100 * (1 - outage):.10g}% of the time"
     if channel.fading:
         return f"{often} under Rayleigh fading"
-    return f"{often} on these {sample_count(channel):,} samples"
+    if result.confidence is None:
+        return f"{often} on these {sample_count(channel):,} samples"
+    return (
+        f"{often}, with {100 * result.confidence:.10g}% confidence by a test on the last "
+        f"{result.tested_samples:,} of {sample_count(channel):,} samples"
+    )
+
+
+def radio_in_order(result: Any, order: Any, channel: Channel) -> Radio:
+    """For a check on other gains, of which no confidence is claimed."""
+    check_has_bands_of(result, channel)
+    return Radio(result.band[..., order], result.levels_db)
 
 
 def replay_in_words(held: float, replay: Channel) -> str:

@@ -1,8 +1,8 @@
 """What a caller asks of a channel, in the form that the methods at finite SNR work on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
@@ -10,6 +10,7 @@ from torch import Tensor
 from .._base import arguments
 from .._base.tensors import float64_array
 from .._networks import edges_of
+from .._networks.bands import distinct_bands
 from .._networks.base_channel import conflict_graph, full_power, restricted
 from .._networks.channel import Channel
 from .._networks.edges import as_matrix, by_member
@@ -21,12 +22,17 @@ _SAMPLES_A_BLOCK = 64  # are transposed at a time, which keeps their rows in the
 
 @dataclass(frozen=True)
 class ChannelRequest(BaseRequest):
-    """Powers for one channel use, unless a `rank` is given."""
+    """Powers for one channel use, unless a `rank` is given.
+
+    To a method, full power is the highest of any levels. Where bands differ, each has its own SNRs,
+    in `distinct_bands`.
+    """
 
     channel: Channel
     power_control: bool
     rank: int = field(default=1, kw_only=True)
     boost: bool = field(default=True, kw_only=True)
+    levels_db: tuple[float, ...] | None = field(default=None, kw_only=True)
 
     @property
     def network(self) -> Channel:
@@ -37,13 +43,45 @@ class ChannelRequest(BaseRequest):
         return self.networks, self.channel.users, self.channel.users
 
     @cached_property
+    def distinct_bands(self) -> list[Self]:
+        """A request for each band, or just one where they are alike."""
+        if self.channel.bands == 1:
+            return [self]
+        return [replace(self, channel=band) for band in distinct_bands(self.channel)]
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        return 10 ** (np.array(self.levels_db or [0.0]) / 10)
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The levels that a method chooses from, rising to 1. None are listed for free powers."""
+        return (
+            self._levels / self._levels[-1]
+            if self.power_control and self.levels_db
+            else np.zeros(0)
+        )
+
+    def as_sent(self, power: np.ndarray) -> np.ndarray:
+        """From a method's shares to those of the channel's full power."""
+        if self.levels_db is None:
+            return power
+        steps = self._levels / self._levels[-1]
+        return self._levels[np.searchsorted(np.sqrt(steps[1:] * steps[:-1]), power)] * (power > 0)
+
+    def as_searched(self, power: np.ndarray) -> np.ndarray:
+        """The other way, to the nearest of any levels in dB."""
+        return self.as_sent(power / self._levels[-1]) / self._levels[-1]
+
+    @cached_property
     def _full_power(self) -> np.ndarray:
-        return (self.rank if self.boost else 1) * full_power(self.channel).cpu().numpy()
+        energy = (self.rank if self.boost else 1) * self._levels[-1]
+        return energy * full_power(self.channel).cpu().numpy()
 
     def _over_noise(self) -> tuple[Tensor, Tensor]:
         """The own and the listed SNRs of a sparse channel, whose rest counts as noise."""
-        ones = self.channel.snr_db.new_ones(self.channel.users)
-        return in_one_use(self.channel, ones, self.rank if self.boost else 1).over_noise()
+        top = self.channel.snr_db.new_full((self.channel.users,), self._levels[-1])
+        return in_one_use(self.channel, top, self.rank if self.boost else 1).over_noise()
 
     @cached_property
     def snr(self) -> np.ndarray:
@@ -86,6 +124,7 @@ class ChannelRequest(BaseRequest):
         if len(users) < channel.users:
             channel = restricted(channel, users)
         terms: dict[str, Any] = {"rank": self.rank, "boost": self.boost, "seed": self.seed}
+        terms["levels_db"] = self.levels_db
         weights = self.weights[index, users]
         return ChannelRequest(channel, self.power_control, given_weights=weights, **terms)
 

@@ -27,15 +27,18 @@ class ChannelSolution:
     precoders: np.ndarray  # (networks, K, rank)
     decoders: np.ndarray
     power: np.ndarray  # (networks, K)
+    band: np.ndarray  # (networks, K); it counts only where there is power
     upper_bound: np.ndarray | None = None  # on each network's objective
 
     @classmethod
     def in_one_use(cls, power: np.ndarray) -> "ChannelSolution":
-        on = (power > 0)[..., None].astype(float)
-        return cls(precoders=on, decoders=on.copy(), power=power)
+        """From `(networks, bands, K)`, with each user on one band at most."""
+        on = 1.0 * (power.max(1)[..., None] > 0)
+        return cls(precoders=on, decoders=on.copy(), power=power.max(1), band=power.argmax(1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrameSolution:
     power: np.ndarray  # (networks, slots, K)
+    band: np.ndarray
     lower_bound: np.ndarray

@@ -11,11 +11,13 @@ from torch import Tensor
 from .._base.naming import public
 from .._base.tensors import float64_array, from_array
 from .._networks import Topology
+from .._networks.bands import heard_on
 from .._networks.base_channel import conflict_graph, has_levels, moves, own_gains, restricted
 from .._networks.channel import Channel
 from .._networks.channel_rates import nats
 from .._networks.reception import Transmission
 from . import channel_check as check
+from .radio import OnChannel, Radio
 from .scheme import Fields, channel_fields, describe
 from .vector_scheme import VectorScheme
 
@@ -24,7 +26,7 @@ MAX_MIN = "max-min"  # the method of `maximize_min_sinr`
 
 
 @public
-class Allocation(VectorScheme):
+class Allocation(OnChannel, VectorScheme):
     """What `admit_at_sinr`, `maximize_rate` and `maximize_min_sinr` return: who sends, and how.
 
     It indexes like a batch, and pickles. Leading axes are the batch's, and K is the number of
@@ -33,6 +35,12 @@ class Allocation(VectorScheme):
     Attributes:
         admitted: `(..., K)`, true for the users that are served.
         power: `(..., K)`, each user's share of full power, from 0 to 1.
+        band: `(..., K)`, the band of each power, from 0; -1 where nothing is sent.
+        level_db: `(..., K)`, each power in dB; NaN where nothing is sent.
+        levels_db: the levels that the radios can set, rising, or None.
+        confidence: with which each served user's true outage is proved to be within `outage`, all
+            at once; or None.
+        tested_samples: how many of the last samples that proof rests on, or None.
         precoders: `(..., K, rank)`, what each transmitter multiplies its symbol by in each channel
             use. Rows have length 1, or 0 for a user that is not served.
         decoders: `(..., K, rank)`, how each receiver combines the channel uses; rows likewise.
@@ -49,9 +57,9 @@ class Allocation(VectorScheme):
         objective: what was maximized, which is the weight, the weighted sum rate or the least SINR.
         upper_bound: proved, on the objective; None for a sum rate. Where the search keeps to slots,
             it covers only slots.
-        verified: powers are in range, and no pair in conflict shares a channel use. Each admitted
-            user meets any target, with a chance of `1 - outage` where gains move. Each rate meets
-            any floor. The objective is within the bound.
+        verified: powers are in range and at any levels, and no pair in conflict shares a channel
+            use. Each admitted user meets any target, with a chance of `1 - outage` where gains
+            move. Each rate meets any floor. The objective is within the bound.
         optimal: it is verified, and the objective meets the bound.
         channel: a copy of the `Channel`.
         gains: that channel's linear gains, `(..., K, K)`.
@@ -75,8 +83,6 @@ class Allocation(VectorScheme):
         ([0.11, 0.11], [10.0, 10.0])
     """
 
-    _network_name = "channel"
-    outage: float | None = None
     boost = True
     min_rate: Tensor | None = None
 
@@ -95,11 +101,13 @@ class Allocation(VectorScheme):
         boost: bool = True,
         min_rate: Tensor | None = None,
         upper_bound: Tensor | None = None,
+        radio: Radio | None = None,
     ) -> None:
         self.channel, self.method, self.weights = channel, method, weights
         self.precoders, self.decoders, self.power = precoders, decoders, power
         self.target_db, self.gap_db, self.outage, self.boost = target_db, gap_db, outage, boost
         self.rank, self.admitted = precoders.shape[-1], power != 0
+        self._set_radio(radio)
         self._verify()
         if min_rate is not None:
             self.min_rate = min_rate
@@ -125,7 +133,9 @@ class Allocation(VectorScheme):
             on = self.admitted.reshape(self.channel.batch_shape.numel(), self.channel.users)
             on, rate = on.any(0).nonzero()[:, 0], torch.zeros_like(self.sinr)
             sent = Transmission(self.signals[..., on, :], self.decoders[..., on, :])
-            rate[..., on] = nats(restricted(self.channel, on), sent, gap).to(rate)
+            rate[..., on] = nats(
+                heard_on(restricted(self.channel, on), self.band[..., on]), sent, gap
+            ).to(rate)
         else:
             rate = torch.log1p(self.sinr / gap)
         return rate / math.log(2) / self.rank
@@ -134,12 +144,16 @@ class Allocation(VectorScheme):
         V, U, power = map(float64_array, (self.precoders, self.decoders, self.power))
         self.reliability: Any = None
         with np.errstate(all="ignore"):
-            passed = check.passed(self.channel, V, U, self._energy * power, self._energy)
-            sinr = check.mean_sinr(self.channel, passed)
-            sound = check.is_sound(self.channel, V, U, power) & np.isfinite(sinr)
+            heard = heard_on(self.channel, self.band)
+            passed = check.passed(heard, V, U, self._energy * power, self._energy)
+            sinr = check.mean_sinr(heard, passed)
+            sound = (
+                check.is_sound(self.channel, V, U, power) & np.isfinite(sinr) & self._can_be_sent()
+            )
             if self.target_db is not None:
-                chance = check.chance(self.channel, passed, self._targets)
-                sound &= (power == 0) | check.is_reliable(self.channel, chance, self.outage)
+                chance = check.chance(heard, passed, self._targets)
+                is_reliable = check.is_reliable(heard, chance, self.outage)
+                sound &= (power == 0) | (is_reliable & self._is_proved(self._targets))
                 self.reliability = self._tensor(chance)
         self.verified, self.sinr = self._tensor(sound.all(-1)), self._tensor(sinr)
 
@@ -172,12 +186,14 @@ class Allocation(VectorScheme):
         # It is written as the oldest version that can hold it, which earlier releases can read.
         is_plain = not (moves(self.channel) or has_levels(self.channel))
         version = 1 if is_plain and self.boost and self.min_rate is None else 2
-        version = 3 if self.channel.is_sparse else version
+        radio = self._radio_fields
+        version = 3 if self.channel.is_sparse or radio.stored else version
         if version == 1:
             stored += ["gains", "snr_db"]
         else:
             stored += ["outage", "boost", "reliability", "min_rate", *channel_fields(self.channel)]
-        return Fields(summary, per_user, stored, MARKER, version)
+        summary, per_user = [*summary, *radio.summary], [*per_user, *radio.per_user]
+        return Fields(summary, per_user, [*stored, *radio.stored], MARKER, version)
 
     @property
     def gains(self) -> Tensor:
@@ -224,7 +240,7 @@ class Allocation(VectorScheme):
         if self.target_db is None:
             return self.channel.present & (own_gains(self.channel) <= 0)
         return self._tensor(
-            check.is_unreachable(self.channel, self._energy, self._targets, self.outage)
+            check.is_unreachable(self.channel, self._energy, self._top, self._targets, self.outage)
         )
 
     @property
@@ -238,11 +254,10 @@ class Allocation(VectorScheme):
     def _energies(self) -> Tensor:
         return self._energy * self.power
 
-    def _link_graph(self) -> Topology:
-        return self.topology
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "band" not in state:
+            self._set_radio(None)
         if vars(self).pop("topology", None) is not None:  # version 0.2, which had no reliability
             self._verify()
         if "upper_bound" not in state:

@@ -1,12 +1,17 @@
-"""The one test of a schedule on a channel. It uses nothing but the gains, vectors and powers."""
+"""The one test of a schedule on a channel. It uses nothing but the gains, vectors and powers.
 
+Of a channel with several bands, the tests of SINRs take the gains that `bands.heard_on` leaves.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.tensors import float64_array, to_array
 from .._networks import edges_of
-from .._networks.base_channel import allowed_misses, conflict_graph, own_gains
+from .._networks.bands import distinct_bands
+from .._networks.base_channel import allowed_misses, conflict_graph, own_gains, sample_count
 from .._networks.channel import Channel
 
 SHORTFALL = 1e-12  # the share of a target that rounding may cost
@@ -103,18 +108,40 @@ def chance(channel: Channel, passed: Passed, targets: np.ndarray) -> np.ndarray:
 
 def is_reliable(channel: Channel, chance: np.ndarray, outage: float | None) -> np.ndarray:
     if channel.samples is not None and outage is not None:
-        count = channel.samples.shape[-3]
+        count = sample_count(channel)
         return np.rint((1 - chance) * count) <= allowed_misses(outage, count)
     return chance >= 1 - (outage or 0)
 
 
-def is_unreachable(
-    channel: Channel, energy: float, targets: np.ndarray, outage: float | None
-) -> np.ndarray:
-    """`(..., K)`: it would miss its target too often even alone, at full power."""
+def chance_alone(channel: Channel, energy: float, top: float, targets: np.ndarray) -> np.ndarray:
+    """`(distinct bands, ..., K)`: alone, at the share `top` of the full `energy`."""
     power, noise = _levels(channel, energy)
-    alone = chance(channel, Passed(energy * power / noise, 0.0), targets)
+    alone = Passed(top * energy * power / noise, 0.0)
+    return np.stack([chance(band, alone, targets) for band in distinct_bands(channel)])
+
+
+def is_unreachable(
+    channel: Channel, energy: float, top: float, targets: np.ndarray, outage: float | None
+) -> np.ndarray:
+    """`(..., K)`: on every band, it would miss its target too often even alone."""
+    alone = chance_alone(channel, energy, top, targets).max(0)
     return channel.present.cpu().numpy() & ~is_reliable(channel, alone, outage)
+
+
+def levels_as_shares(levels_db: Sequence[float]) -> np.ndarray:
+    return 10 ** (np.array(levels_db) / 10)
+
+
+def can_be_sent(
+    channel: Channel, power: np.ndarray, band: np.ndarray, levels_db: Sequence[float] | None
+) -> np.ndarray:
+    """Each power is on one of the channel's bands and at one of any levels, or off on no band."""
+    is_set = (band >= 0) & (band < channel.bands)
+    if levels_db is not None:
+        levels = np.sort(levels_as_shares(levels_db))
+        nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, power)]
+        is_set &= abs(power - nearest) <= SHORTFALL * nearest
+    return np.where(power != 0, is_set, band == -1)
 
 
 def is_sound(

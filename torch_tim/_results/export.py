@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,7 +30,12 @@ def members(result: Scheme) -> Iterator[Any]:
 
 
 def _verdicts(result: Scheme) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in result._written.summary}
+    return {x.split(".")[-1]: attrgetter(x)(result) for x in result._written.summary}
+
+
+def _listed(values: torch.Tensor) -> list[Any]:
+    """With None for a value that does not apply, since JSON has no NaN."""
+    return np.where(values.isnan(), np.array(None), values.numpy()).tolist()
 
 
 def labels_of(result: Scheme, chosen: torch.Tensor) -> list[Any]:
@@ -52,7 +58,7 @@ def write_json(result: Scheme, stream: BinaryIO) -> None:
         present = network_of(member).present
         fields = {"version": 1, **summary(member), "labels": labels_of(member, present)}
         names = (*member._written.per_user, "precoders", "decoders")
-        return fields | {name: getattr(member, name)[present].tolist() for name in names}
+        return fields | {name: _listed(getattr(member, name)[present]) for name in names}
 
     records = [record(member) for member in members(result)]
     stream.write(json.dumps(records if network_of(result).batch_shape else records[0]).encode())
@@ -66,11 +72,11 @@ def write_csv(result: Any, stream: BinaryIO) -> None:
     def rows() -> Iterator[list[Any]]:
         for network, member in enumerate(members(result)):
             present = network_of(member).present
-            scalars = [getattr(member, name)[:, None] for name in member._written.per_user]
-            numbers = torch.cat([*scalars, member.precoders, member.decoders], 1)
-            fields = member.admitted[present].tolist(), numbers[present].tolist()
-            for label, admitted, values in zip(labels_of(member, present), *fields, strict=True):
-                yield [network, label, int(admitted), *values]
+            scalars = [getattr(member, name) for name in member._written.per_user]
+            fields = [member.admitted.long(), *scalars, *member.precoders.T, *member.decoders.T]
+            lists = (_listed(field[present]) for field in fields)
+            for row in zip(labels_of(member, present), *lists, strict=True):
+                yield [network, *row]
 
     stream.write(csv_bytes(header, rows()))
 

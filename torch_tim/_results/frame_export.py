@@ -1,19 +1,24 @@
-"""Frames for other programs: a table of slot, user and power. Slots count from 1."""
+"""Frames for other programs: a row for each transmission. Slots count from 1, and bands from 0."""
 
 import json
 from typing import Any, BinaryIO
 
 from .._base.tables import csv_bytes
 from .export import labels_of, members, plain, summary, write_mat
+from .radio import sent_with
+
+
+def _columns(frame: Any) -> list[str]:
+    return ["power", *sent_with(frame)]
 
 
 def timetable(frame: Any) -> list[dict[str, Any]]:
     """Of one network."""
     labels, places = frame.labels, frame.power.nonzero().tolist()
-    powers = frame.power[frame.power != 0].tolist()
+    columns = {name: getattr(frame, name)[frame.power != 0].tolist() for name in _columns(frame)}
     return [
-        {"slot": slot + 1, "user": plain(labels[user]), "power": power}
-        for (slot, user), power in zip(places, powers, strict=True)
+        {"slot": slot + 1, "user": plain(labels[user])} | {x: columns[x][row] for x in columns}
+        for row, (slot, user) in enumerate(places)
     ]
 
 
@@ -39,11 +44,11 @@ def _write_csv(frame: Any, stream: BinaryIO) -> None:
         for network, member in enumerate(members(frame))
         for row in timetable(member)
     )
-    stream.write(csv_bytes(["network", "slot", "user", "power"], rows))
+    stream.write(csv_bytes(["network", "slot", "user", *_columns(frame)], rows))
 
 
 def _write_mat(frame: Any, stream: BinaryIO) -> None:
-    write_mat(frame, stream, "power")
+    write_mat(frame, stream, *_columns(frame))
 
 
 WRITERS = {".mat": _write_mat, ".csv": _write_csv, ".json": _write_json}

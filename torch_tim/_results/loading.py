@@ -14,7 +14,7 @@ from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
 from .._networks import Topology
-from .._networks.base_channel import with_users_of
+from .._networks.base_channel import sample_count, with_users_of
 from .._networks.channel import Channel
 from .._networks.edges import Edges
 from .allocation import MARKER as _ALLOCATION
@@ -22,6 +22,7 @@ from .allocation import Allocation
 from .damage import check_whole
 from .frame import MARKER as _FRAME
 from .frame import Frame
+from .radio import Radio
 from .results import Admission, MinRank
 from .scheme import Scheme
 from .storage import MARKER as _RESULT
@@ -40,7 +41,11 @@ def _optional(archive: Archive, name: str, default: Any = None) -> Any:
 def _channel(archive: Archive, graph: Topology) -> Channel:
     keywords = {name: _optional(archive, name, 0.0) for name in ("power_db", "noise_db")}
     keywords["fading"] = _optional(archive, "fading")
-    if "samples" in archive.names:
+    keywords["bands"], is_sampled = _optional(archive, "bands", 1), "samples" in archive.names
+    if "gains" in archive.names and len(archive.header("gains")[0]) > len(graph.batch_shape) + 2:
+        gains = archive["samples" if is_sampled else "gains"]
+        channel = Channel.from_bands(gains, archive["snr_db"], samples=is_sampled, **keywords)
+    elif is_sampled:
         channel = Channel.from_samples(archive["samples"], archive["snr_db"], **keywords)
     elif "own_gains" in archive.names:
         listed = (
@@ -59,6 +64,21 @@ def _outage(archive: Archive) -> float | None:
     return None if outage is None else arguments.chance("outage", outage)
 
 
+def _radio(archive: Archive, channel: Channel, shape: tuple[int, ...]) -> Radio:
+    radio = Radio()
+    if "band" in archive.names:
+        radio = Radio(_whole_numbers(archive, "band", shape, channel.bands))
+    if "levels_db" in archive.names:
+        radio = radio._replace(levels_db=arguments.levels_db(archive["levels_db"]))
+    if "confidence" in archive.names:
+        tested = arguments.integer("tested_samples", _optional(archive, "tested_samples"), 1)
+        if tested >= sample_count(channel):
+            raise ValueError(f"it has tested {tested} samples, of {sample_count(channel)}")
+        confidence = arguments.chance("confidence", _optional(archive, "confidence"))
+        radio = radio._replace(confidence=confidence, tested_samples=tested)
+    return radio
+
+
 def _frame(archive: Archive) -> Frame:
     channel = _channel(archive, stored_topology(archive, _FRAME, newest=2))
     batch, slots = tuple(channel.batch_shape), archive.header("power")[0][-2]
@@ -69,7 +89,15 @@ def _frame(archive: Archive) -> Frame:
     lower = stored_field(archive, "lower_bound", batch)
     if lower is None:
         raise ValueError("it lacks its lower_bound")
-    return Frame(channel, power, demands, targets, _outage(archive), lower)
+    return Frame(
+        channel,
+        power,
+        demands,
+        targets,
+        _outage(archive),
+        lower,
+        _radio(archive, channel, tuple(power.shape)),
+    )
 
 
 def _allocation(archive: Archive) -> Allocation:
@@ -85,6 +113,7 @@ def _allocation(archive: Archive) -> Allocation:
     terms: dict[str, Any] = {
         "outage": _outage(archive),
         "boost": bool(_optional(archive, "boost", True)),
+        "radio": _radio(archive, channel, shape),
         "min_rate": stored_field(archive, "min_rate", shape),
         "upper_bound": stored_field(archive, "upper_bound", shape[:-1]),
     }

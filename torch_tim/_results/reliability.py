@@ -11,8 +11,9 @@ from .._base.devices import exact_device
 from .._base.naming import public
 from .._base.tensors import as_tensor, float64_array
 from .._networks import Network, expand, places_by_label, users_of
-from .._networks.base_channel import check_channel_size, restricted
+from .._networks.base_channel import check_channel_size, restricted, sample_count
 from .._networks.channel import Channel, as_channel
+from .confidence import checked_confidence, lower_limit
 from .scheme import Scheme, check_scheme, network_of
 
 
@@ -61,7 +62,9 @@ def in_order_of(own: Network, channel: Channel) -> Channel:
 
 
 @public
-def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
+def reliability(
+    result: Scheme, channel: Any, target_db: Any = None, *, confidence: float | None = None
+) -> Tensor:
     """Find each user's chance of meeting its target if a result is used on another channel.
 
     The result keeps its precoders, decoders and shares of full power. The chance is exact under
@@ -75,6 +78,9 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
             who, and the answer is in the result's order. Batch axes broadcast.
         target_db: the SINR that a user needs, in dB; one number or `(..., K)`. By default it is the
             result's own.
+        confidence: between 0 and 1, on a channel of samples. Each chance is then that user's lower
+            confidence limit (Clopper and Pearson, 1934). It holds if the samples are independent,
+            and the result was not chosen on them.
 
     Returns:
         The chances, `(..., K)`, with 0 for a user that is not admitted.
@@ -91,6 +97,7 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
     """
     check_scheme(result)
     channel, own = as_channel(channel), network_of(result)
+    confidence = checked_confidence(confidence, channel)
     target_db = getattr(result, "target_db", None) if target_db is None else target_db
     if target_db is None:
         raise ValueError("this result has no target of its own, so pass target_db")
@@ -106,4 +113,6 @@ def reliability(result: Scheme, channel: Any, target_db: Any = None) -> Tensor:
 
     targets = np.broadcast_to(10 ** (targets_db / 10), (*batch, own.users))
     chance = result._chances(in_order_of(own, channel), targets)
+    if confidence is not None:
+        chance = lower_limit(chance, sample_count(channel), confidence)
     return torch.as_tensor(chance, device=exact_device(own.device))

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._base.tensors import float64_array
+from .._networks.bands import heard_by
 from .._networks.channel import Channel
 from . import channel_check as check
 from .saving import Saved
@@ -27,7 +28,8 @@ class VectorScheme(Saved):
 
     def _chances(self, channel: Channel, targets: np.ndarray) -> np.ndarray:
         sent = self.precoders, self.decoders, self._energies(), self._full_energy()
-        return check.chance(channel, check.passed(channel, *map(float64_array, sent)), targets)
+        heard = heard_by(self, channel)
+        return check.chance(heard, check.passed(heard, *map(float64_array, sent)), targets)
 
 
 def check_has_vectors(result: Any) -> None:

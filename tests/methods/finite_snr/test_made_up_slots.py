@@ -98,7 +98,7 @@ def test_admission_frames_and_their_bounds(copies, most):
     search = frames.FrameSearch(BinModel(sizes, [10]), ones, rng, Budget())
     run_stages(frames.STAGES, search, Budget())
     assert len(search.frame) == search.lower == copies
-    assert (search.frame @ sizes <= 10).all() and (search.frame.sum(0) == 1).all()
+    assert (search.frame @ sizes <= 10).all() and (search.frame.sum((0, 1)) == 1).all()
 
 
 def test_each_slot_may_have_its_own_rule():

@@ -11,6 +11,7 @@ from ..._base.arrays import parsing
 from ..._base.limits import within_limit
 from ..options import ASK_FOR_COLUMNS, ASK_FOR_DIRECTION, Options
 from ..parsed import EdgeList, Notes
+from .bands import band_column, band_numbers
 from .body import Body, Column
 from .cells import is_hexadecimal, looks_like_user, number, user_number
 from .columns import (
@@ -105,14 +106,16 @@ def _values(
         attributes: Attributes = {}
         for index, column in body.columns.items():
             names_rows = not header.headings[index] and index < min(body.places)
-            if not (names_rows or index in named_keys(header, options)):
+            is_key = index in (*named_keys(header, options), band_column(header, options))
+            if not (names_rows or is_key):
                 name = names[index]
                 is_text = column.is_free_text or is_text_column(name, column.distinct_cells())
                 attributes[name] = None if is_text else column.numbers()
         chosen = choose(attributes, options)
         value = next((index for index, name in names.items() if name == chosen), None)
     values = None if value is None else body.columns[value].numbers()
-    keys = key_columns(header, options) if options.samples else []
+    keys: list[Any] = key_columns(header, options) if options.samples else []
+    keys = [*keys, band_column(header, options)]
     listed = [name for index, name in names.items() if index == value or index not in keys]
     note_choice(None if value is None else names[value], values, listed, options, notes)
     return values
@@ -167,8 +170,9 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
     if size := _SIZE.search(remarks):
         options.check_size((int(size[1]),), int(size[2]))
     is_k7 = bool(_K7_HEAD.search(remarks))
-    keys = key_columns(header, options)
-    body = Body(table, ends, len(headings), skips_open_rows=is_k7, kept=keys)
+    keys, band = key_columns(header, options), band_column(header, options)
+    kept = keys if band is None else [*keys, band]
+    body = Body(table, ends, len(headings), skips_open_rows=is_k7, kept=kept)
     is_undirected, declared = _is_undirected(body, remarks, options), _declared_users(body, remarks)
     users = declared if options.users is None else options.users
     notes.append(f"an edge list, {'transmitter' if ends[0] < ends[1] else 'receiver'} first")
@@ -181,6 +185,7 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
 
     pairs, names, values = body.ends, body.names, _values(body, table, header, options, notes)
     samples = sample_numbers(body, header, keys, is_k7, options, notes)
+    bands = None if band is None else band_numbers(body, header, band, is_k7, notes)
     is_bare = not (any(headings) or body.columns or options.layout or options.columns)
     if is_bare and ends[0] < ends[1] and _has_size_line(body, table.rows[0].line, users, notes):
         pairs = pairs[:, 1:]
@@ -205,6 +210,7 @@ def parse_edges(table: Table, header: Header, options: Options, notes: Notes) ->
         labels=labels,
         values=values,
         samples=samples,
+        bands=bands,
         is_undirected=is_undirected,
         remarks=remarks,
         notes=notes,

@@ -10,6 +10,7 @@ from ..._base.arrays import parsing
 from ..._base.headings import words
 from ..options import Options
 from ..parsed import Notes, Samples, listed
+from .bands import band_column
 from .body import Body
 from .columns import COUNTER
 from .header import Header, place_of
@@ -36,6 +37,8 @@ def key_columns(header: Header, options: Options) -> list[int]:
         return []
     others = (i for i in range(len(header.headings)) if i not in (*header.ends, header.value))
     likely = [i for i in others if any(map(_KEY.fullmatch, words(header.headings[i])))]
+    if (band := band_column(header, options)) is not None and set(likely) - {band}:
+        likely = list(dict.fromkeys([band, *likely]))
     return named_keys(header, options) or likely[:_MOST_KEYS]
 
 
@@ -141,12 +144,15 @@ def sample_numbers(
             if options.samples:
                 raise
             return None
-        notes.append("a sample is one round on one frequency; a row without one counts on all")
+        where = "each" if options.has_gains_by_band else "one"
+        notes.append(f"a sample is one round on {where} frequency; a row without one counts on all")
         return found
     codes, pairs = {i: body.columns[i].codes()[0] for i in keys}, _together(*body.ends)
     for size in [len(keys)] if is_named else range(1, len(keys) + 1):
         for chosen in itertools.combinations(keys, size):
             samples = _together(*(codes[i] for i in chosen))
+            if chosen == (band_column(header, options),) and not is_named:
+                continue
             if is_named or _makes_snapshots(samples, pairs):
                 if options.samples:
                     names = listed([header.name_of(i) for i in chosen])

@@ -27,6 +27,11 @@ class Kept(NamedTuple):
 
     vectors: np.ndarray
     power: np.ndarray
+    band: np.ndarray
+
+    @classmethod
+    def of(cls, found: SlotAdmission | FreeScheme) -> "Kept":
+        return cls(found.vectors, found.power, found.band)
 
 
 def _are_slots(precoders: np.ndarray) -> np.ndarray:
@@ -52,28 +57,30 @@ def _repaired(start: Kept, is_sound: bool, slots: SlotAdmission, budget: Budget)
         free.offer_repaired(start.vectors[0] * on[:, None], budget)
         if model.is_slow and free.weight:
             free.raise_powers()
-        return Kept(free.vectors, free.power)
-    wished = np.where(on, abs(start.vectors[0]).argmax(1), -1)
+        return Kept.of(free)
+    cells = abs(start.vectors[0]).argmax(1) * model.bands + start.band
+    wished = np.where(on & (start.band < model.bands), cells, -1)
     if is_sound:
         slots.assigned, slots.power = wished, start.power
         return start
     order = np.flatnonzero(on)[np.argsort(-slots.weights[on], kind="stable")]
     slots.offer(slots_in_turn(model, order, wished, slots.rank, budget), budget)
-    return Kept(slots.vectors, slots.power)
+    return Kept.of(slots)
 
 
 def begin(starts: Starts, index: int, slots: SlotAdmission, budget: Budget) -> Kept:
     """The heavier of the repaired scheme and of the users by their scores; or nobody."""
-    users, found = slots.model.users, Kept(slots.vectors, slots.power)
+    users, found = slots.model.users, Kept.of(slots)
     if starts.scheme is not None and starts.is_sound is not None:
         vectors = np.stack([starts.scheme.precoders[index], starts.scheme.decoders[index]])
         power = starts.scheme.power[index]
         is_sound = starts.is_sound[index] and not np.delete(power, users).any()
-        found = _repaired(Kept(vectors[:, users], power[users]), is_sound, slots, budget)
+        start = Kept(vectors[:, users], power[users], starts.scheme.band[index, users])
+        found = _repaired(start, is_sound, slots, budget)
     if starts.scores is not None:
         order = np.argsort(-starts.scores[index, users], kind="stable")
         nowhere = np.full(len(users), -1)
         slots.offer(slots_in_turn(slots.model, order, nowhere, slots.rank, budget), budget)
         if slots.weight > slots.weights[found.power > 0].sum():
-            found = Kept(slots.vectors, slots.power)
+            found = Kept.of(slots)
     return found

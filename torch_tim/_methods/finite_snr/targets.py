@@ -50,6 +50,7 @@ def admit_at_targets(
     networks, users = request.weights.shape
     vectors, power = np.zeros((2, networks, users, request.rank)), np.zeros((networks, users))
     seed, bounds = request.stream(0).integers(2**63, size=1, dtype=np.uint64), np.zeros(networks)
+    band = np.zeros(power.shape, np.int64)
 
     def solve(index: int, model: SlotModel, share: Budget) -> None:
         weights = request.weights[index, model.users]
@@ -66,8 +67,9 @@ def admit_at_targets(
         weight = weights[found.power > 0].sum()
         bounds[index] = _without_rounding(slots.bound * weights.max(), weight)
         vectors[:, index, model.users], power[index, model.users] = found.vectors, found.power
+        band[index, model.users] = found.band
 
     on_each_model(request, solve, budget)
     return ChannelSolution(
-        precoders=vectors[0], decoders=vectors[1], power=power, upper_bound=bounds
+        precoders=vectors[0], decoders=vectors[1], power=power, band=band, upper_bound=bounds
     )

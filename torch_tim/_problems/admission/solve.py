@@ -50,7 +50,7 @@ def admit(
     Args:
         topology: who hears whom, as a `Topology` or a mask `(..., K, K)` that is true at `[i, j]`
             if receiver i hears transmitter j. Leading axes are batch axes.
-        rank: the number of channel uses, such as time slots or subcarriers, that the users share.
+        rank: the number of channel uses, such as time slots, that the users share.
         method: "auto" is the strongest search. "coloring" gives each user one whole channel use.
             "gradient" descends from many starts in plain PyTorch, on the topology's device, and
             repairs the best. "paper" is Shi and Mishra's Algorithm 1. "exhaustive", which tries all

@@ -24,6 +24,7 @@ from ..reporting import (
     percent,
     printable,
     promise,
+    radio_in_order,
     replay_in_words,
 )
 from .solve import checked_demands
@@ -37,8 +38,10 @@ def summarize(frame: Frame, settings: dict[str, Any]) -> dict[str, Any]:
 def _slots(frame: Frame) -> dict[str, str]:
     lines, labels = {}, frame.labels
     for slot, powers in enumerate(frame.power[: min(int(frame.length), LISTED)].tolist(), 1):
+        bands = frame.band[slot - 1].tolist()
         sent = [
             f"{printable(labels[i])} {10 * math.log10(x):.1f}"
+            + (f" on band {bands[i]}" if frame.channel.bands > 1 else "")
             for i, x in enumerate(powers)
             if x > 0
         ]
@@ -53,7 +56,7 @@ def _verdict(frame: Frame) -> str:
     if frame.verified and frame.unreachable.any() and not frame.count:
         return "yes, but nobody can be served"
     if frame.verified:
-        return "yes: " + promise(frame.channel, frame.outage)
+        return "yes: " + promise(frame)
     is_short = ((frame.power != 0).sum(0) < frame.demands) & ~frame.unreachable
     if is_short.any():
         return f"NO: too few slots for {names(frame, is_short)}"
@@ -61,7 +64,8 @@ def _verdict(frame: Frame) -> str:
 
 
 def describe(frame: Frame, settings: dict[str, Any]) -> str:
-    lines = _slots(frame) | {"too weak alone": names(frame, frame.unreachable)}
+    weak = "too weak alone" if frame.confidence is None else "unproved alone"
+    lines = _slots(frame) | {weak: names(frame, frame.unreachable)}
     if frame.outage is not None and frame.count:
         lines["reliability"] = f"{percent(frame.reliability[frame.admitted].min().item())} at least"
     if "is_rechecked" not in settings:
@@ -79,14 +83,24 @@ def recheck(frame: Frame, channel: Channel, settings: dict[str, Any]) -> list[Re
     order, own = order_in_result(frame, channel), frame.channel
     channel = with_levels(channel, own.power_db[..., order], own.noise_db[..., order])
     outage = (
-        checked_outage(settings.get("outage", frame.outage), channel) if moves(channel) else None
+        checked_outage(settings.get("outage", frame.outage), channel, may_overfit=False)
+        if moves(channel)
+        else None
     )
     power, demands, targets = (x[..., order] for x in (frame.power, frame.demands, frame.target_db))
     if "demands" in settings:
         demands = torch.from_numpy(checked_demands(np.array(settings["demands"]))).expand_as(
             demands
         )
-    found = Frame(channel, power, demands, targets, outage, 0 * frame.lower_bound)
+    found = Frame(
+        channel,
+        power,
+        demands,
+        targets,
+        outage,
+        0 * frame.lower_bound,
+        radio_in_order(frame, order, channel),
+    )
     settings = settings | {"is_rechecked": True}
     return [
         Recheck(bool(member.verified), describe(member, settings), summarize(member, settings))

@@ -9,6 +9,7 @@ from ..._base.budget import Budget
 from ..._base.naming import public
 from ..._base.tensors import float64_array
 from ..._methods.finite_snr.rates.min_sinr import min_sinr_powers
+from ..._networks.bands import check_one_band
 from ..._requests.channel_request import ChannelRequest
 from ..._results.allocation import MAX_MIN, Allocation
 from ..allocating import allocation, frozen_channel
@@ -38,6 +39,7 @@ def maximize_min_sinr(channel: Any, *, progress: bool = False) -> Allocation:
         50.0
     """
     request = ChannelRequest(frozen_channel(channel)[0], True)
+    check_one_band(request.channel, "maximize_min_sinr")
     if request.conflicts.any():
         raise ValueError(
             "some users are in conflict, so they cannot all share one channel use; "

@@ -1,5 +1,6 @@
 """`admit_at_sinr`: check the arguments, run a method, and hand its powers to verification."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from ..._networks.channel import as_channel
 from ..._requests.channel_request import TargetRequest
 from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation
-from ..allocating import allocation, checked_outage, fields_of_start, frozen_channel
+from ..._results.confidence import checked_confidence
+from ..allocating import allocation, checked_outage, fields_of_start, frozen_channel, power_terms
+from ..confidence import Plan, admit_with_confidence
 from ..starts import is_repair
 
 METHODS = {"auto": True, "slots": False}  # whether each may free the precoders
@@ -24,21 +27,25 @@ def weighted_methods() -> list[str]:
     return list(METHODS)
 
 
-def _verified(request: TargetRequest, solution: ChannelSolution, method: str) -> Allocation:
+def _verified(
+    request: TargetRequest, solution: ChannelSolution, method: str, **more: Any
+) -> Allocation:
     targets_db = torch.from_numpy(request.targets_db).to(request.channel.device)
-    terms: dict[str, Any] = {"outage": request.outage, "boost": request.boost}
+    terms: dict[str, Any] = {"outage": request.outage, "boost": request.boost, **more}
     return allocation(request, solution, method, target_db=targets_db, **terms)
 
 
-def _judged(request: TargetRequest, vectors: list[np.ndarray], power: np.ndarray) -> Starts:
+def _judged(request: TargetRequest, fields: list[np.ndarray], power: np.ndarray) -> Starts:
     """A start as a flat batch, with the checker's verdict on this channel."""
-    shape = request.weights.shape
-    on = (power != 0)[..., None]
-    precoders, decoders = ((x * on).reshape(*shape, request.rank) for x in vectors)
-    scheme = ChannelSolution(precoders=precoders, decoders=decoders, power=power.reshape(shape))
-    is_sound = _verified(request, scheme, "start").verified.cpu().numpy().reshape(-1)
-    is_allowed = request.power_control | np.isin(scheme.power, (0, 1)).all(1)
-    return Starts(scheme, is_sound & is_allowed)
+    (*vectors, _, band), shape, on = fields, request.weights.shape, power != 0
+    precoders, decoders = ((x * on[..., None]).reshape(*shape, request.rank) for x in vectors)
+    band, searched = (x.reshape(shape) for x in (band * on, request.as_searched(power)))
+    is_allowed = (band < request.channel.bands) & (
+        request.power_control | np.isin(searched, (0, 1))
+    )
+    scheme = ChannelSolution(precoders=precoders, decoders=decoders, power=searched, band=band)
+    checked = _verified(request, replace(scheme, band=band * is_allowed), "start")
+    return Starts(scheme, checked.verified.cpu().numpy().reshape(-1) & is_allowed.all(1))
 
 
 @public
@@ -52,6 +59,8 @@ def admit_at_sinr(
     outage: float | None = None,
     boost: bool = True,
     power_control: bool = True,
+    levels_db: Any = None,
+    confidence: float | None = None,
     start: Any = None,
     scores: Any = None,
     effort: float = 1.0,
@@ -70,8 +79,8 @@ def admit_at_sinr(
         rank: the number of channel uses, such as time slots, that the users share.
         target_db: the SINR that a user needs, in dB; one number or `(..., K)`.
         method: "slots" gives each user one channel use. "auto" starts there and then frees the
-            precoders, unless users are in conflict, the gains are samples or the rank is above 32.
-            Where a search keeps to slots, its `upper_bound` covers only slots, and is tight.
+            precoders, unless there are conflicts, samples, bands or levels, or the rank is above
+            32. Where a search keeps to slots, its `upper_bound` covers only slots.
         weights: `(..., K)`, what each user is worth; 1 by default. Users whose weight is not
             positive are left out.
         outage: the chance of missing the target that each user may have, between 0 and 1. A channel
@@ -81,6 +90,11 @@ def admit_at_sinr(
             energy `rank * P`. Pass False for a radio whose peak power is P; a symbol then has P.
         power_control: on fixed gains, powers are the least that meet the targets. On moving gains,
             the power that is left over goes to margin. Pass False for full power.
+        levels_db: the powers that the radios can set, in dB and at most 0. Each power is then one
+            of them, or off. Without power control it is the highest.
+        confidence: on a channel of samples, between 0 and 1. The schedule is then chosen on the
+            earlier samples and tested on the later ones. If the samples are independent, the chance
+            that any served user's true outage is above `outage` is at most `1 - confidence`.
         start: an `Allocation`, whose users are matched by label. It is first repaired, and then
             kept unless the search finds something heavier. A search that keeps to slots refuses a
             start that is not slots.
@@ -109,28 +123,35 @@ def admit_at_sinr(
     if target_db is None:
         raise TypeError("target_db must be a number, or one for each user; got None")
     only_repairs = is_repair(effort, start is not None or scores is not None, "start or scores")
-    vectors: list[np.ndarray] = []
-    if start is not None:
-        *vectors, start = fields_of_start(start, as_channel(channel), rank)
+    fields = None if start is None else fields_of_start(start, as_channel(channel), rank)
     channel, (targets_db, weights, scores, power) = frozen_channel(
-        channel, target_db=target_db, weights=weights, scores=scores, start=start
+        channel, target_db=target_db, weights=weights, scores=scores, start=fields and fields[2]
     )
     assert targets_db is not None
+    confidence = checked_confidence(confidence, channel)
+    if confidence is not None and (start is not None or scores is not None):
+        raise ValueError(
+            "confidence takes no start or scores, which may rest on the tested samples"
+        )
     request = TargetRequest(
         channel,
-        arguments.boolean("power_control", power_control),
-        targets_db,
-        checked_outage(outage, channel),
+        targets_db=targets_db,
+        outage=checked_outage(outage, channel, may_overfit=confidence is None),
         boost=arguments.boolean("boost", boost),
         rank=rank,
         given_weights=weights,
         seed=arguments.integer("seed", seed),
+        **power_terms(power_control, levels_db),
     )
-    starts = Starts() if power is None else _judged(request, vectors, power)
+    starts = Starts() if fields is None or power is None else _judged(request, fields, power)
     if scores is not None:
         starts = starts._replace(scores=scores.reshape(request.weights.shape))
-    title = "admitting" if progress else None
+    may_free, title = METHODS[method] and levels_db is None, "admitting" if progress else None
+    plan = None if confidence is None else Plan.of(request, confidence)
     with Budget.open(effort or 1.0, time_limit, request.networks, title) as budget:
-        spending = budget.scaled(0) if only_repairs else budget
-        solution = admit_at_targets(request, METHODS[method], starts, spending)
-    return _verified(request, solution, method)
+        if plan is not None:
+            solution = admit_with_confidence(request, plan, budget)
+        else:
+            spending = budget.scaled(0) if only_repairs else budget
+            solution = admit_at_targets(request, may_free, starts, spending)
+    return _verified(request, solution, method, promise={} if plan is None else plan.promise)

@@ -9,6 +9,7 @@ from ..._methods.finite_snr.rates.sum_rate import sum_rate_powers
 from ..._networks.channel import Channel
 from ..._networks.channel_rates import snr_alone
 from ..._requests.channel_request import ChannelRequest
+from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation
 from ..allocating import allocation, frozen_channel
 
@@ -30,13 +31,15 @@ def next_frame(
     gap_db: float,
     power_control: bool,
 ) -> Allocation:
-    """It starts from the best of the `(..., n, K)` powers of earlier frames, of which 0 is none."""
+    """It starts from the best of the `(..., n, bands * K)` powers of earlier frames; 0 is none."""
     channel, (given,) = frozen_channel(channel, weights=weights)
     request = ChannelRequest(channel, power_control, given_weights=given)
-    starts = earlier.reshape(request.networks, *earlier.shape[-2:]).cpu().numpy()
+    shape = request.networks, earlier.shape[-2], channel.bands, channel.users
+    starts = earlier.reshape(shape).cpu().numpy()
     # They may come from other conflicts or settings.
-    starts = allowed_powers(request, starts[:, starts.any((0, 2))])
+    starts = allowed_powers(request, starts[:, starts.any((0, 2, 3))])
     share = max(_WARM_EFFORT, 1 / (1 + starts.shape[1]))
     budget = Budget(checked_effort(effort) * share)
-    solution = sum_rate_powers(request, 10 ** (gap_db / 10), budget, starts)
+    power = sum_rate_powers(request, 10 ** (gap_db / 10), budget, starts)
+    solution = ChannelSolution.in_one_use(power)
     return allocation(request, solution, "max-rate", gap_db=gap_db, min_rate=None)

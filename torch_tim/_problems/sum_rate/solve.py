@@ -9,18 +9,16 @@ import torch
 from ..._base import arguments
 from ..._base.budget import Budget
 from ..._base.naming import public
-from ..._base.tensors import check_shares
 from ..._methods.finite_snr.rates.rate_floors import meet_floors
 from ..._methods.finite_snr.rates.starts import allowed_powers
 from ..._methods.finite_snr.rates.sum_rate import sum_rate_powers
-from ..._networks.channel import as_channel
 from ..._networks.channel_checks import check_dense_size
 from ..._requests.channel_request import ChannelRequest
 from ..._requests.solutions import ChannelSolution
 from ..._results.allocation import Allocation
-from ..._results.scheme import Scheme
-from ..allocating import allocation, fields_of_start, frozen_channel
+from ..allocating import allocation, frozen_channel, power_terms
 from ..starts import is_repair
+from .start import shares_by_band
 
 _UNFLOORED_TIME = 0.3  # of a time limit, for the search that ignores the floors
 _REPAIR_EFFORT, _REPAIR_TIME = 0.125, 0.2  # for a start that misses a floor
@@ -34,10 +32,10 @@ def _repaired(
     gap: float,
     budget: Budget,
 ) -> np.ndarray:
-    power = allowed_powers(request, start.reshape(request.weights.shape)[:, None], floors)[:, 0]
+    power = allowed_powers(request, start[:, None], floors)[:, 0]
     if floors is not None:
         with budget.scaled(_REPAIR_EFFORT / budget.effort).share(time=_REPAIR_TIME) as share:
-            meet_floors(request, floors, gap, power, share, may_add=False)
+            meet_floors(request, floors, gap, power[:, 0], share, may_add=False)
     return power
 
 
@@ -50,11 +48,11 @@ def _searched(
 ) -> np.ndarray:
     starts = None if start is None else start[:, None]
     if floors is None:
-        return sum_rate_powers(request, gap, budget, starts).power
+        return sum_rate_powers(request, gap, budget, starts)
     with budget.share(time=_UNFLOORED_TIME, progress=_UNFLOORED_TIME) as share:
-        power = sum_rate_powers(request, gap, share, starts).power
+        power = sum_rate_powers(request, gap, share, starts)
     with budget.share(progress=1.0) as share:
-        meet_floors(request, floors, gap, power, share)
+        meet_floors(request, floors, gap, power[:, 0], share)
     return power
 
 
@@ -62,7 +60,7 @@ def _improves(found: Allocation, start: Allocation) -> np.ndarray:
     """By network. Meeting the floors comes before the rate."""
     is_higher = found.objective > start.objective * (1 + _ROUNDING)
     is_better = torch.where(found.verified == start.verified, is_higher, found.verified)
-    return is_better.cpu().numpy().reshape(-1, 1)
+    return is_better.cpu().numpy().reshape(-1, 1, 1)
 
 
 @public
@@ -73,6 +71,7 @@ def maximize_rate(
     gap_db: float = 0.0,
     min_rate: Any = None,
     power_control: bool = True,
+    levels_db: Any = None,
     start: Any = None,
     effort: float = 1.0,
     time_limit: float | None = None,
@@ -83,9 +82,9 @@ def maximize_rate(
 
     The search prices each sender's interference (Huang, Berry and Honig, 2006), and switches links
     on and off for as long as that pays. It finds a local optimum. That is never below the best user
-    alone, nor with up to 12 users below the best on/off pattern. On fixed gains with free powers
-    and no floors or conflicts, it is never below `baselines.fplinq`. Where gains move, rates are
-    expected rates.
+    alone, nor with up to 12 users below the best on/off pattern. On fixed gains with one band,
+    free powers and no floors or conflicts, it is never below `baselines.fplinq`. Where gains move,
+    rates are expected rates. On several bands it chooses one for each user too.
 
     Args:
         channel: the gains among K users, as a `Channel` or a batch of them.
@@ -94,9 +93,13 @@ def maximize_rate(
         gap_db: how far the modulation and code fall short of capacity, in dB.
         min_rate: a floor under each user's rate, in bit/s/Hz; one number or `(..., K)`. A network
             in which no powers meet all floors gets the powers for no floors, and is not `verified`.
+            It is for one band, without `levels_db`.
         power_control: pass False to have each user either off or at full power.
-        start: an `Allocation`, or `(..., K)` shares of full power, such as a model's. It is first
-            repaired, and then kept unless the search finds something better.
+        levels_db: the powers that the radios can set, in dB and at most 0. Each power is then one
+            of them, or off. Without power control it is the highest.
+        start: an `Allocation`, or `(..., K)` shares of full power, such as a model's; on several
+            bands `(..., K, B)`. It is first repaired, and then kept unless the search finds
+            something better.
         effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better. At 0
             the result is the repaired start.
         time_limit: seconds for each network. The search then goes on until that time.
@@ -116,20 +119,31 @@ def maximize_rate(
     """
     gap_db = arguments.decibels("gap_db", gap_db)
     only_repairs = is_repair(effort, start is not None, "start")
-    if isinstance(start, Scheme):
-        start = fields_of_start(start, as_channel(channel), rank=1)[-1]
-    channel, (weights, floors, start) = frozen_channel(
-        channel, weights=weights, min_rate=min_rate, start=start
-    )
+    terms, by_band = power_terms(power_control, levels_db), None
     if start is not None:
-        check_shares("start", torch.from_numpy(start))
-    power_control = arguments.boolean("power_control", power_control)
+        by_band = shares_by_band(start, channel)
+    channel, (weights, floors, _) = frozen_channel(
+        channel,
+        weights=weights,
+        min_rate=min_rate,
+        start=None if by_band is None else by_band[..., 0, :],
+    )
     seed = arguments.integer("seed", seed)
-    request = ChannelRequest(channel, power_control, given_weights=weights, seed=seed)
+    request = ChannelRequest(channel, given_weights=weights, seed=seed, **terms)
+    if by_band is not None:
+        shape = channel.bands, channel.users
+        start = np.broadcast_to(by_band, (*channel.batch_shape, *shape)).reshape(
+            request.networks, *shape
+        )
     wanted = nats = None
     if floors is not None:
         arguments.non_negative("min_rate", floors.min(initial=0))
         check_dense_size(channel.users)
+        if channel.bands > 1 or levels_db is not None:
+            raise ValueError(
+                "min_rate is for one band without levels_db. With those, admit_at_sinr meets a "
+                "target in one slot, and on bands ProportionalFairScheduler meets floors over time"
+            )
         wanted = torch.from_numpy(floors).to(channel.device)
         nats = floors.reshape(request.weights.shape) * math.log(2)
 

@@ -35,6 +35,7 @@ class FreeScheme:
     def __init__(self, gains: FixedGains, slots: SlotAdmission) -> None:
         self.gains, self.weights = gains, slots.weights
         self.vectors, self.power = slots.vectors, slots.power.copy()
+        self.band = np.zeros(len(self.power), np.int64)
 
     @property
     def weight(self) -> float:

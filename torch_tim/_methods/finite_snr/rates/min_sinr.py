@@ -54,4 +54,4 @@ def min_sinr_powers(request: ChannelRequest, budget: Budget) -> ChannelSolution:
                 )
 
     budget.in_jobs(solve, np.ones(len(power)), np.arange(len(power)))
-    return replace(ChannelSolution.in_one_use(power), upper_bound=bounds)
+    return replace(ChannelSolution.in_one_use(power[:, None]), upper_bound=bounds)

@@ -25,7 +25,8 @@ class RateModel:
         self.alone = snr.diagonal().mean(0) / gap
         self.is_fixed = snr.shape[2] == 1 and not fades
         self.size = snr.size * max(points.shape[1], 1)
-        self._rates = Rates(self.snr, np.ones(len(snr)), np.zeros((0, 0), bool), gap, points, True)
+        no_conflicts, no_levels = np.zeros((0, 0), bool), np.zeros(0)
+        self._rates = Rates(self.snr, np.ones(len(snr)), no_conflicts, gap, points, True, no_levels)
 
     def with_slopes(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each user's expected rate, and its derivative in each power."""

@@ -18,13 +18,17 @@ def _drop_conflicts(power: np.ndarray, ends: np.ndarray, worth: np.ndarray) -> N
 def allowed_powers(
     request: ChannelRequest, starts: np.ndarray, floors: np.ndarray | None = None
 ) -> np.ndarray:
-    """From `(networks, any, K)` shares. Nobody is added, and allowed powers stay as they are.
+    """From `(networks, any, bands, K)` shares. Nobody is added, and allowed powers stay.
 
-    Without power control, a user is on if it has at least half of the largest share.
+    A user keeps only its strongest band, at the nearest of any levels. Without power control, it is
+    on if it has at least half of the largest share.
     """
     must = np.zeros(request.weights.shape, bool) if floors is None else floors > 0
-    powers = starts.clip(0, 1) * ((request.weights > 0) | must)[:, None]
-    if not request.power_control:
+    is_chosen = np.arange(starts.shape[2])[:, None] == starts.argmax(2)[:, :, None]
+    powers = starts.max(2).clip(0, 1) * ((request.weights > 0) | must)[:, None]
+    if request.power_control:
+        powers = request.as_searched(powers)
+    else:
         is_high = 2 * powers >= powers.max(-1, keepdims=True, initial=0)
         powers = 1.0 * ((powers > 0) & (is_high | must[:, None]))
     ends = request.conflict_ends
@@ -34,4 +38,4 @@ def allowed_powers(
         power = powers[index, row]
         worth = np.where(must[index], np.inf, request.weights[index] * power)
         _drop_conflicts(power, ends[index][:, clashes[index, row]], worth)
-    return powers
+    return powers[:, :, None] * is_chosen

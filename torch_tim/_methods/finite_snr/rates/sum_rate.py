@@ -1,4 +1,4 @@
-"""Powers for the largest weighted sum rate, for a flat batch."""
+"""Powers for the largest weighted sum rate, for a flat batch. They are `(networks, bands, K)`."""
 
 import math
 from typing import Any
@@ -7,65 +7,90 @@ import numpy as np
 import scipy
 
 from ...._base.budget import Budget
+from ...._base.limits import within_limit
 from ...._networks.base_channel import moves
 from ...._requests.channel_request import ChannelRequest
-from ...._requests.solutions import ChannelSolution
-from .kernels.expected_rate import EVERY_PATTERN_USERS, improve_powers
-from .kernels.search import Networks, best_powers
+from .kernels.expected_rate import Rates
+from .kernels.improvement import EVERY_PATTERN_USERS, improve_powers
+from .kernels.search import Networks, Radios, best_powers
 from .rate_model import fading_points
 
 _SECONDS_A_GAIN = 1e-7, 5e-7  # roughly: for the starts, and for the search at effort 1
+_SECONDS_A_PATTERN = 2e-7
 _WORK = 2e9  # multiplications at effort 1, about a second, for improving by the true rate
 _CACHED_USERS = 30_000  # on more, it pays to give neighbours near numbers
 _MOST_FADING_USERS = 500  # of a sparse channel; on more, that work would not get through a sweep
 
 
-def _at_full_scale(powers: np.ndarray) -> np.ndarray:
-    """Raising all powers together raises every SINR."""
-    return powers / np.maximum(powers.max(1, keepdims=True, initial=0), 1e-300)
+def _at_full_scale(request: ChannelRequest, powers: np.ndarray) -> np.ndarray:
+    """Raising all powers of a band together raises every SINR, but would leave the levels."""
+    if len(request.steps):
+        return powers
+    return powers / np.maximum(powers.max(-1, keepdims=True, initial=0), 1e-300)
 
 
 def _improve(
     request: ChannelRequest, weights: np.ndarray, gap: float, powers: np.ndarray, budget: Budget
 ) -> None:
-    """By the true rate where the search had only the mean gains, and by all on/off patterns."""
+    """By the true rate where the search had only the mean gains, and by all patterns."""
     channel, users = request.channel, (weights > 0).sum(1)
     most = math.inf if moves(channel) else EVERY_PATTERN_USERS
     most = min(most, _MOST_FADING_USERS) if channel.is_sparse else most
     chosen = np.flatnonzero((users > 0) & (users <= most))
 
-    def improve(snr: np.ndarray, conflicts: np.ndarray, places: Any) -> None:
+    def improve(snr: np.ndarray, worth: np.ndarray, conflicts: np.ndarray, places: Any) -> None:
         found, points = powers[places], fading_points(snr, gap, bool(channel.fading))
-        problem = snr, weights[places], conflicts, gap, points, request.power_control
-        improve_powers(*problem, found, _WORK * budget.effort, budget.stop)
+        rates = Rates(snr, worth, conflicts, gap, points, request.power_control, request.steps)
+        improve_powers(rates, found, _WORK * budget.effort, budget.stop)
         powers[places] = found
 
     def one(job: int, _: Budget) -> None:
         """On its own, as its points must not depend on the others."""
-        on = np.flatnonzero(weights[chosen[job]] > 0)
-        part = request.among(chosen[job], on)
-        improve(part.snr_by_sample(0)[None], part.conflicts, np.ix_(chosen[job, None], on))
+        index, on = chosen[job], np.flatnonzero(weights[chosen[job]] > 0)
+        part, places = request.among(index, on), np.ix_([index], np.arange(channel.bands), on)
+        snr = np.stack([band.snr_by_sample(0) for band in part.distinct_bands])
+        improve(snr[None], weights[index, on][None], part.conflicts, places)
 
     def several(first: int, last: int) -> None:
         members = chosen[first:last]
-        improve(request.snr[members, :, :, None], request.conflicts[members], members)
+        snr = np.stack([band.snr[members, :, :, None] for band in request.distinct_bands], 1)
+        improve(snr, weights[members], request.conflicts[members], members)
 
-    if moves(channel) or channel.is_sparse:
+    if moves(channel) or channel.is_sparse or channel.users > 4 * EVERY_PATTERN_USERS:
         budget.in_jobs(one, np.ones(len(chosen)), chosen)
     else:
-        budget.in_chunks(several, len(chosen), _SECONDS_A_GAIN[0] * channel.users**2)
+        budget.in_chunks(
+            several, len(chosen), _SECONDS_A_PATTERN * 2 ** users[chosen].max(initial=0)
+        )
+
+
+def _gains(request: ChannelRequest) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """As `listed_or_dense`. Bands become one list, with a user for each user on each band."""
+    if request.channel.bands == 1:
+        return request.listed_or_dense
+    users, bands = request.channel.users, request.channel.bands
+    parts = [band.listed_or_dense for band in request.distinct_bands]
+    own, snr, ends, _ = parts[0]
+    within_limit("gains on all bands of a rate search", bands * (snr.size + ends.size // 2))
+    if snr.shape[1]:
+        receivers, senders = np.nonzero(~np.eye(users, dtype=bool))
+        ends = np.broadcast_to([senders, receivers], (len(own), 2, len(senders)))
+        parts = [(own, snr, ends, snr[:, receivers, senders]) for own, snr, _, _ in parts]
+    own, listed = (np.hstack([part[x] for part in parts] * (bands // len(parts))) for x in (0, 3))
+    ends = np.concatenate([ends + band * users for band in range(bands)], 2)
+    return own, np.zeros((len(own), 0, 0)), np.ascontiguousarray(ends), listed
 
 
 def _networks(request: ChannelRequest, gap: float, starts: np.ndarray | None) -> Networks:
-    own, snr, ends, edge_snr = request.listed_or_dense
-    weights = np.where(own > 0, request.weights, 0)
+    own, snr, ends, edge_snr = _gains(request)
+    weights = np.where(own > 0, np.tile(request.weights, request.channel.bands), 0)
     weights = weights / np.maximum(weights.max(1, keepdims=True, initial=0), 1e-300)
     # Those who would gain most alone choose first, and the best alone is one of the starts.
     worth = np.where(weights > 0, weights * np.log1p(own / gap), -1)
     order, alone = np.argsort(-worth, axis=1, kind="stable"), np.zeros(own.shape)
     np.put_along_axis(alone, order[:, :1], 1, 1)
-    starts = alone[:, None] if starts is None else np.concatenate([alone[:, None], starts], 1)
-    starts = starts * (weights > 0)[:, None]
+    given = [] if starts is None else [starts.reshape(*starts.shape[:2], own.shape[1])]
+    starts = np.concatenate([alone[:, None], *given], 1) * (weights > 0)[:, None]
     return Networks(own / gap, weights, order, snr, ends, edge_snr, request.conflict_ends, starts)
 
 
@@ -90,18 +115,23 @@ def _renumbered(networks: Networks) -> tuple[Networks, np.ndarray]:
 
 def sum_rate_powers(
     request: ChannelRequest, gap: float, budget: Budget, starts: np.ndarray | None = None
-) -> ChannelSolution:
-    """`starts` is `(networks, any, K)`: allowed powers from which the search may begin."""
-    networks, powers = _networks(request, gap, starts), np.zeros(request.weights.shape)
-    weights, numbers = networks.weights, None
-    if request.channel.users > _CACHED_USERS and len(powers):
+) -> np.ndarray:
+    """`starts` is `(networks, any, bands, K)`: allowed powers from which the search may begin."""
+    networks, numbers = _networks(request, gap, starts), None
+    radios = Radios(request.power_control, request.steps, request.channel.bands)
+    powers, shape = (
+        np.zeros(networks.own.shape),
+        (request.networks, radios.bands, request.channel.users),
+    )
+    weights = networks.weights.reshape(shape).max(1)
+    if request.channel.users > _CACHED_USERS and len(powers) and radios.bands == 1:
         networks, numbers = _renumbered(networks)
     seed = request.stream(0).integers(2**63, dtype=np.uint64)
 
     def solve(first: int, last: int, stop: np.ndarray = budget.stop) -> None:
         chosen = Networks(*(field[first:last] for field in networks))
         effort = math.inf if budget.timed else budget.effort
-        best_powers(chosen, request.power_control, effort, seed, powers[first:last], stop)
+        best_powers(chosen, radios, effort, seed, powers[first:last], stop)
 
     if budget.timed:
         each = np.arange(len(powers))
@@ -111,6 +141,7 @@ def sum_rate_powers(
         budget.in_chunks(
             solve, len(powers), gains * float(np.dot(_SECONDS_A_GAIN, [1, budget.effort]))
         )
-    powers = _at_full_scale(powers if numbers is None else np.take_along_axis(powers, numbers, 1))
+    powers = powers if numbers is None else np.take_along_axis(powers, numbers, 1)
+    powers = _at_full_scale(request, powers.reshape(shape))
     _improve(request, weights, gap, powers, budget.unstoppable() if budget.timed else budget)
-    return ChannelSolution.in_one_use(_at_full_scale(powers))
+    return _at_full_scale(request, powers)

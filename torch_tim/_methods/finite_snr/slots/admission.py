@@ -1,14 +1,16 @@
 """Admission in slots, with a bound on all slots. `STAGES`, at the end, says what runs when."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ...._base.budget import Budget
 from .admission_bounds import bound_by_cliques, bound_by_prices, meets
-from .assignment import assign_slots, slots_from_subsets
+from .assignment import assign_slots, cells_from_subsets
+from .bands import Bands
 from .model import SlotModel
-from .pricing import PRICED_USERS, Pricing
+from .pricing import PRICED_USERS, Pricing, pricing_of
 from .stages import SlotStage
 
 _SEARCH_TIME = 0.95  # of the time on a slow model; the rest is for its powers
@@ -39,7 +41,12 @@ class SlotAdmission:
     @property
     def vectors(self) -> np.ndarray:
         """The precoders, and then the decoders."""
-        return np.stack([self.assigned[:, None] == np.arange(self.rank)] * 2).astype(float)
+        slots = self.assigned // self.model.bands
+        return np.stack([slots[:, None] == np.arange(self.rank)] * 2).astype(float)
+
+    @property
+    def band(self) -> np.ndarray:
+        return self.assigned % self.model.bands
 
     def offer(self, assigned: np.ndarray, budget: Budget) -> None:
         """Keep these slots if they are heavier, once they have their powers."""
@@ -71,22 +78,25 @@ def _proof_work(search: SlotAdmission, budget: Budget) -> float:
 
 
 def _is_priced(search: SlotAdmission, budget: Budget) -> bool:
-    return search.rank > 1 and _proof_work(search, budget) > 0
+    return search.rank * search.model.bands > 1 and _proof_work(search, budget) > 0
 
 
 def _is_one_priced_slot(search: SlotAdmission, budget: Budget) -> bool:
-    return search.rank == 1 and _proof_work(search, budget) > 0
+    return search.rank * search.model.bands == 1 and _proof_work(search, budget) > 0
 
 
 def _from_subsets(search: SlotAdmission, budget: Budget) -> None:
-    best = slots_from_subsets(search.model.subsets(True, budget), search.weights, search.rank)
+    best = cells_from_subsets(search.model, search.weights, search.rank, True, budget)
     search.offer(best, budget)
     search.bound = search.weights[best >= 0].sum()
 
 
 def _cliques(search: SlotAdmission, budget: Budget) -> None:
-    search.pricing = Pricing(search.model, _proof_work(search, budget), budget)
-    search.bound = bound_by_cliques(search.pricing.apart, search.weights, search.rank)
+    search.pricing = pricing_of(search.model, _proof_work(search, budget), budget)
+    for apart, room in search.pricing.rivalries():
+        search.bound = min(
+            search.bound, bound_by_cliques(apart, search.weights, room * search.rank)
+        )
 
 
 def _heaviest_slot(search: SlotAdmission, budget: Budget) -> None:
@@ -95,6 +105,26 @@ def _heaviest_slot(search: SlotAdmission, budget: Budget) -> None:
         found, bound = search.pricing.search(search.weights, search.weight, math.inf, share)
     for members in found[-1:]:
         search.offer(np.where(members, 0, -1), budget)
+    search.bound = min(search.bound, bound)
+
+
+def _has_few_copies(search: SlotAdmission, budget: Budget) -> bool:
+    """Bands that are alike would make the exact search try each slot in every order."""
+    model = search.model
+    if not (search.rank == 1 and isinstance(model, Bands) and len(model.parts) > 1):
+        return False
+    return _is_priced(search, budget) and len(model.owners) <= PRICED_USERS
+
+
+def _heaviest_slot_of_bands(search: SlotAdmission, budget: Budget) -> None:
+    model = cast(Bands, search.model)
+    bands = np.repeat(np.arange(len(model.parts)), [len(places) for places, _ in model.parts])
+    pricing = Pricing(model.relaxation, _proof_work(search, budget))
+    found, bound = pricing.search(search.weights[model.owners], search.weight, math.inf, budget)
+    for copies in found[-1:]:
+        assigned = np.full(len(search.weights), -1)
+        assigned[model.owners[copies]] = bands[copies]
+        search.offer(assigned, budget)
     search.bound = min(search.bound, bound)
 
 
@@ -120,5 +150,6 @@ STAGES = (
     SlotStage("heaviest slot", _heaviest_slot, _is_one_priced_slot),
     SlotStage("first annealing", _first_annealing, _is_priced, bar=0.5),
     SlotStage("prices", _prices, _is_priced, time=_PROOF_TIME),
+    SlotStage("heaviest slot of bands", _heaviest_slot_of_bands, _has_few_copies, time=_PROOF_TIME),
     SlotStage("annealing", SlotAdmission.anneal, _may_anneal, bar=1.0),
 )

@@ -1,6 +1,6 @@
 """The heaviest assignment of users to slots: exactly, or by annealing.
 
-An assignment has each user's slot, or -1. A slow model's stand-in is annealed first, since its
+An assignment has each user's cell, or -1. A slow model's stand-in is annealed first, since its
 search is far quicker. The true test then thins that answer out, and anneals from there.
 """
 
@@ -17,6 +17,7 @@ _SWEEPS_TIMES_USERS = 1e6  # a sweep costs the cube of the users, so larger netw
 _HOTTEST = 0.2  # in a heavy user's weight; hotter wastes sweeps
 _COLDEST = 0.09  # in a light user's weight; colder freezes early
 _COOLING_STEPS = 16
+_WORKED_BANDS = 4  # up to here each band adds to the sweeps, since each move tries only one
 _QUICK_QUENCH_USERS = 3000  # up to here a quench is so quick that it runs after time is up
 _SECONDS_A_PAIR = 4e-5  # roughly, for annealing at effort 1
 _SLOW_SECONDS_A_USER = 0.05  # the same on a slow model
@@ -34,8 +35,9 @@ def _anneal(
 ) -> None:
     """A quick model gets sweeps, and starts empty. A slow one gets work, and starts from `best`."""
     users, slots = len(best), model.new_slots(rank)
-    sweeps = math.ceil(budget.effort * min(_SWEEPS, _SWEEPS_TIMES_USERS / users))
-    assigned, last_sweeps = np.full(users, -1), 4 * rank
+    effort = budget.effort * min(model.bands, _WORKED_BANDS)
+    sweeps = math.ceil(effort * min(_SWEEPS, _SWEEPS_TIMES_USERS / users))
+    assigned, last_sweeps = np.full(users, -1), 4 * rank * model.bands
     if model.is_slow:
         assigned, sweeps, last_sweeps = best.copy(), 2**62, 2**62
     steps = min(sweeps, _COOLING_STEPS)
@@ -63,6 +65,17 @@ def slots_from_subsets(shares_a_slot: np.ndarray, weights: np.ndarray, rank: int
     return best
 
 
+def cells_from_subsets(
+    model: SlotModel, weights: np.ndarray, rank: int, in_doubt: bool, budget: Budget
+) -> np.ndarray:
+    slots = slots_from_subsets(model.subsets(in_doubt, budget), weights, rank)
+    cells = slots.copy()
+    for slot in range(slots.max(initial=-1) + 1):
+        members = slots == slot
+        cells[members] = slot * model.bands + model.bands_for(members, in_doubt)[members]
+    return cells
+
+
 def slots_in_turn(
     model: SlotModel, order: np.ndarray, wished: np.ndarray, rank: int, budget: Budget
 ) -> np.ndarray:
@@ -85,8 +98,8 @@ def assign_slots(
     """`start` is an assignment that fits."""
     users = len(weights)
     if model.is_small:
-        return slots_from_subsets(model.subsets(False, budget), weights, rank)
-    if rank >= users and model.are_slots_alike:
+        return cells_from_subsets(model, weights, rank, False, budget)
+    if rank >= users and model.are_slots_alike and model.bands == 1:
         return np.arange(users)
     best, seconds = start.copy(), _SECONDS_A_PAIR * users**2
     if model.is_slow:

@@ -1,4 +1,4 @@
-"""The fewest slots that give each user its demand. A frame has a row of users for each slot.
+"""The fewest slots that give each user its demand. A frame is `(slots, bands, users)`.
 
 First fit makes a frame, and a local search takes slots off it. Prices on the model's relaxation
 give a bound. While a gap is left, rounds of backtracking, of rounding the linear program and of
@@ -7,6 +7,7 @@ local search work on both ends. Up to 12 users, all subsets are tested instead. 
 """
 
 import itertools
+import math
 from functools import partial
 
 import numpy as np
@@ -20,7 +21,7 @@ from .frame_bounds import bound_by_prices, heavy_clique
 from .kernels.frame_proof import FOUND, IMPOSSIBLE, decide_frame
 from .kernels.frame_search import complete_frame
 from .model import SlotModel, slots_for
-from .pricing import PRICED_USERS, Pricing, largest_sets
+from .pricing import PRICED_USERS, largest_sets, pricing_of
 from .small_frames import cover, is_too_short
 from .stages import SlotStage, run_stages
 
@@ -39,21 +40,25 @@ _MOST_INVERSES = 5e7  # entries; above this the local search would take too much
 _CROWD = 48  # users of a large network whose own frame bounds that of all
 
 
+def _within(frame: np.ndarray, demands: np.ndarray) -> np.ndarray:
+    return frame & (frame.any(1, keepdims=True).cumsum(0) <= demands)
+
+
 def _trimmed(frame: np.ndarray, demands: np.ndarray) -> np.ndarray:
-    """Without the slots that a user has beyond its demand."""
-    frame = frame & (frame.cumsum(0) <= demands)
-    return frame[frame.any(1)]
+    """Without what a user has beyond its demand, and without empty slots."""
+    frame = _within(frame, demands)
+    return frame[frame.any((1, 2))]
 
 
 def _first_fit(model: SlotModel, demands: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Fill a slot with users in this order, and repeat it for as long as all of them need it."""
-    left, parts = demands.copy(), [np.zeros((0, len(demands)), bool)]
+    left, parts = demands.copy(), [np.zeros((0, model.bands, len(demands)), bool)]
     while left.any():
         waiting = order[left[order] > 0]
         slot = model.fill(waiting[None])
-        slot[0, waiting[0]] |= not slot.any()  # rounding may refuse a user on the very edge
-        parts.append(np.repeat(slot, left[slot[0]].min(), 0))
-        left -= parts[-1].sum(0)
+        slot[0, 0, waiting[0]] |= not slot.any()  # rounding may refuse a user on the very edge
+        parts.append(np.repeat(slot, left[slot[0].any(0)].min(), 0))
+        left -= parts[-1].sum((0, 1))
     within_limit("slots in a frame", sum(map(len, parts)))
     return np.vstack(parts)
 
@@ -61,15 +66,16 @@ def _first_fit(model: SlotModel, demands: np.ndarray, order: np.ndarray) -> np.n
 def _refit(model: SlotModel, frame: np.ndarray, demands: np.ndarray, budget: Budget) -> np.ndarray:
     """Fill each slot up with users from the last ones, which may empty some (Culberson, 1992)."""
     left, slots = demands.copy(), []
-    order = np.argsort(frame[::-1].argmax(0), kind="stable")
+    order = np.argsort(frame[::-1].any(1).argmax(0), kind="stable")
     for old in frame:
         if budget.spent:
             return frame
-        kept, others = np.flatnonzero(old & (left > 0)), order[~old[order] & (left[order] > 0)]
+        old = old & (left > 0)
+        kept, others = old.nonzero()[1], order[~old.any(0)[order] & (left[order] > 0)]
         if len(kept):
             slot = model.fill(np.concatenate([kept, others])[None])[0]
-            slots.append(slot if slot[kept].all() else old & (left > 0))
-            left -= slots[-1]
+            slots.append(slot if slot.any(0)[kept].all() else old)
+            left -= slots[-1].sum(0)
     return np.array(slots)
 
 
@@ -82,12 +88,14 @@ class FrameSearch:
         self.model, self.demands, self.rng = model, demands, rng
         self.state = rng.integers(2**63, size=1, dtype=np.uint64)
         work = np.inf if budget.timed else _PRICING_WORK * budget.effort
-        self.pricing = Pricing(model, work, budget)
-        self.clique = heavy_clique(self.pricing.apart, demands)
-        self.lower = max(int(demands[self.clique].sum()), int(demands.max()))
+        self.pricing, self.lower = pricing_of(model, work, budget), int(demands.max())
+        pressure = 1.0 * demands
+        for apart, room in self.pricing.rivalries():
+            self.apart, self.clique = apart, heavy_clique(apart, demands)
+            self.lower = max(self.lower, math.ceil(demands[self.clique].sum() / room))
+            pressure += apart @ demands / room
         within_limit("slots in a frame", self.lower)
-        hardest = np.argsort(-(demands + self.pricing.apart @ demands), kind="stable")
-        self.frame = _first_fit(model, demands, hardest)
+        self.frame = _first_fit(model, demands, np.argsort(-pressure, kind="stable"))
         self.shares: np.ndarray | None = None
         self.failures, self.backtrack_work = np.ones(len(demands)), _BACKTRACK_WORK * budget.effort
 
@@ -105,7 +113,9 @@ class FrameSearch:
 
     def solve_from_subsets(self, budget: Budget) -> None:
         sets = largest_sets(self.model.subsets(False, budget), len(self.demands))
-        self.offer(cover(sets, self.demands, budget))
+        if (slots := cover(sets, self.demands, budget)) is not None:
+            bands = np.array([self.model.bands_for(members, False) for members in slots])
+            self.offer(slots[:, None] & (bands[:, None] == np.arange(self.model.bands)[:, None]))
         self.bound(budget)
         length = len(self.frame)
         if not self.is_proved and is_too_short(self.pricing.sets, self.demands, length - 1, budget):
@@ -113,15 +123,15 @@ class FrameSearch:
 
     def _without_a_slot(self) -> np.ndarray:
         """One of the emptiest goes."""
-        sizes = self.frame.sum(1) + 2 * self.rng.random(len(self.frame))
+        sizes = self.frame.sum((1, 2)) + 2 * self.rng.random(len(self.frame))
         return np.delete(self.frame, sizes.argmin(), 0)
 
     def _completed_on(
         self, model: SlotModel, start: np.ndarray, work: float, budget: Budget
     ) -> np.ndarray | None:
-        frame = start & (start.cumsum(0) <= self.demands)
-        short, slots = self.demands - frame.sum(0), model.new_slots(len(frame))
-        terms = frame, short, work, self.state, budget.stop
+        frame = _within(start, self.demands)
+        short, slots = self.demands - frame.sum((0, 1)), model.new_slots(len(frame))
+        terms = frame.reshape(-1, len(short)), short, work * model.bands, self.state, budget.stop
         return frame if complete_frame(model.test, slots, *terms) else None
 
     def _completed(self, start: np.ndarray, work: float, budget: Budget) -> bool:
@@ -147,8 +157,7 @@ class FrameSearch:
 
     def _crowd(self) -> np.ndarray:
         """Who is among the users around the heaviest clique."""
-        apart = self.pricing.apart
-        closeness = apart[self.clique].sum(0) + apart.mean(0)
+        closeness = self.apart[self.clique].sum(0) + self.apart.mean(0)
         closeness[self.clique] = np.inf
         return np.argsort(np.argsort(-closeness, kind="stable")) < _CROWD
 
@@ -156,7 +165,7 @@ class FrameSearch:
         """A bound for some of the users holds for all, and on a large network is far quicker."""
         users = len(self.demands)
         if not self.pricing.is_complete:
-            self.pricing.add(self.frame)
+            self.pricing.add(self.frame.max(1))
         if users > 1.5 * _CROWD:
             terms = self.demands * self._crowd(), self.lower, len(self.frame)
             self.lower = bound_by_prices(self.pricing, *terms, budget)[0]
@@ -173,26 +182,27 @@ class FrameSearch:
         sets = self.pricing.sets[np.repeat(used, counts.astype(int))]
         length = self.rng.choice([self.lower, len(self.frame) - 1])
         start = np.vstack([sets, np.zeros((length, sets.shape[1]), bool)])[:length]
-        self._completed(start, budget.effort * _ROUND_WORK * len(self.demands), budget)
+        self._completed(start[:, None], budget.effort * _ROUND_WORK * len(self.demands), budget)
 
     def backtrack(self, budget: Budget) -> None:
         """Rule out the length of the lower bound, or find such a frame, while that is quick."""
         most = _MOST_WORK * budget.effort
         while self.fits_memory and not self.is_proved:
-            frame, liked = np.zeros_like(self.frame[: self.lower]), self.frame[: self.lower].copy()
+            liked = self.frame[: self.lower, 0].copy()
+            frame = np.zeros_like(liked)
             terms = self.demands, self.failures, liked, self.backtrack_work, budget.stop
             slots = slots_for(self.pricing.needs, *frame.shape)
             verdict = decide_frame(self.pricing.needs, slots, frame, *terms)
             if verdict != IMPOSSIBLE:
                 if verdict == FOUND and all(self._shares_a_slot(slot) for slot in frame):
-                    self.offer(frame)
+                    self.offer(frame[:, None])
                 self.backtrack_work = min(self.backtrack_work * _RESTART_GROWTH, most)
                 return
             self.lower += 1
 
     def _shares_a_slot(self, members: np.ndarray) -> bool:
         """By the true test, which is stricter than the one behind the bounds."""
-        return bool((self.model.fill(np.flatnonzero(members)[None])[0] == members).all())
+        return bool((self.model.fill(np.flatnonzero(members)[None])[0, 0] == members).all())
 
     def rounds(self, budget: Budget) -> None:
         for _ in itertools.count() if budget.timed else range(_ROUNDS):
@@ -206,6 +216,11 @@ def _is_large(search: FrameSearch, budget: Budget) -> bool:
     return not search.model.is_small
 
 
+def _has_one_band(search: FrameSearch, budget: Budget) -> bool:
+    """With several, the sets of the bounds are no slots."""
+    return search.model.bands == 1
+
+
 STAGES = (
     SlotStage("all subsets", FrameSearch.solve_from_subsets, lambda x, _: x.model.is_small),
     SlotStage("first local search", partial(FrameSearch.shorten, work=_FIRST_WORK), _is_large),
@@ -213,45 +228,46 @@ STAGES = (
     SlotStage("rounds", FrameSearch.rounds, _is_large, bar=0.5),
 )
 ROUND = (
-    SlotStage("backtracking", FrameSearch.backtrack),
-    SlotStage("rounding the linear program", FrameSearch.round_off),
+    SlotStage("backtracking", FrameSearch.backtrack, _has_one_band),
+    SlotStage("rounding the linear program", FrameSearch.round_off, _has_one_band),
     SlotStage("local search", FrameSearch.shorten),
 )
 
 
-def _powers(model: SlotModel, frame: np.ndarray, budget: Budget) -> np.ndarray:
-    """`(slots, users)`. A set on the very edge of fitting may fail here, and is then split."""
+def _powers(model: SlotModel, frame: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+    """And the bands, `(slots, users)`. A slot on the very edge of fitting may be split here."""
 
-    def rows(members: np.ndarray) -> np.ndarray:
-        assigned = np.full(frame.shape[1], -1)
-        assigned[members] = 0
-        power = model.powers(assigned, budget)
+    def rows(bands: np.ndarray) -> list[np.ndarray]:
+        members, power = np.flatnonzero(bands >= 0), model.powers(bands, budget)
         if not power[members].all():
             if len(members) > 1:
-                return np.vstack([rows(members[:-1]), rows(members[-1:])])
+                is_last = np.arange(len(bands)) == members[-1]
+                return rows(np.where(is_last, -1, bands)) + rows(np.where(is_last, bands, -1))
             power[members] = 1.0
-        return power[None]
+        return [np.stack([power, bands])]
 
-    sets, places = np.unique(frame, axis=0, return_inverse=True)
-    powers = [rows(np.flatnonzero(members)) for members in sets]
-    return np.vstack([powers[place] for place in places.reshape(-1)])
+    slots = np.where(frame.any(1), frame.argmax(1), -1)
+    distinct, places = np.unique(slots, axis=0, return_inverse=True)
+    found = [rows(bands) for bands in distinct]
+    power, bands = np.stack([row for place in places.reshape(-1) for row in found[place]], 1)
+    return power, bands
 
 
 def shortest_frames(request: FrameRequest, budget: Budget) -> FrameSolution:
     networks, users = request.demands.shape
-    found: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    found: dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
     lower = np.zeros(networks, np.int64)
 
     def solve(index: int, model: SlotModel, share: Budget) -> None:
         search = FrameSearch(model, request.demands[index, model.users], request.stream(0), share)
         run_stages(STAGES, search, share)
-        found[index] = model.users, _powers(model, search.frame, share)
+        found[index] = model.users, *_powers(model, search.frame, share)
         lower[index] = search.lower
 
     on_each_model(request, solve, budget)
-    longest = max((len(powers) for _, powers in found.values()), default=0)
+    longest = max((len(powers) for _, powers, _ in found.values()), default=0)
     within_limit("entries in the precoders", networks * longest * users)
-    power = np.zeros((networks, longest, users))
-    for index, (served, powers) in found.items():
-        power[index][: len(powers), served] = powers
-    return FrameSolution(power=power, lower_bound=lower)
+    power, band = (np.zeros((networks, longest, users), dtype) for dtype in (float, np.int64))
+    for index, (served, powers, bands) in found.items():
+        power[index][: len(powers), served], band[index][: len(powers), served] = powers, bands
+    return FrameSolution(power=power, band=band, lower_bound=lower)

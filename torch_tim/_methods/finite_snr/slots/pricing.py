@@ -7,6 +7,8 @@ import scipy
 
 from ...._base.budget import Budget
 from ...._bounds.programs import highs_options
+from .bands import Bands
+from .kernels.fixed import Needs
 from .kernels.frame_search import fill_slots
 from .kernels.heaviest import heaviest_sets, pairs_apart
 from .model import SlotModel, slots_for
@@ -38,15 +40,18 @@ def prices_of_cover(
 class Pricing:
     """`sets` has a row for each known set that may fit. `work` is what the searches have left."""
 
-    def __init__(self, model: SlotModel, work: float, budget: Budget) -> None:
-        self.work, self.needs = work, model.relaxation
-        self.apart, users = pairs_apart(self.needs), len(model.users)
-        self.sets = np.zeros((0, users), bool)
-        self.is_complete = model.is_small
-        if self.is_complete:
-            self.sets = largest_sets(model.subsets(True, budget), users)
+    is_complete = False  # it knows all sets
+
+    def __init__(self, needs: Needs, work: float) -> None:
+        self.work, self.needs, self.apart = work, needs, pairs_apart(needs)
+        self.sets = np.zeros((0, len(needs.floor)), bool)
+
+    def rivalries(self) -> list[tuple[np.ndarray, int]]:
+        """Graphs on the users, each with how many of a clique can share a slot."""
+        return [(self.apart, 1)]
 
     def add(self, sets: np.ndarray) -> None:
+        sets = sets.astype(self.sets.dtype)
         known = {row.tobytes() for row in self.sets}
         new = {row.tobytes(): row for row in sets if row.tobytes() not in known}
         self.sets = np.vstack([self.sets, *new.values()])
@@ -67,10 +72,15 @@ class Pricing:
         self, prices: np.ndarray, record: float, work: float, budget: Budget
     ) -> tuple[np.ndarray, float]:
         """Sets dearer than the record, the dearest last, and a bound on the price of every set."""
-        if self.is_complete:
-            totals = self.sets @ prices
-            dearest = self.sets[[totals.argmax()]]
-            return dearest[dearest @ prices > record], max(record, totals.max())
+        if not self.is_complete:
+            return self._branch_and_bound(prices, record, work, budget)
+        totals = self.sets @ prices
+        dearest = self.sets[[totals.argmax()]]
+        return dearest[dearest @ prices > record], max(record, totals.max())
+
+    def _branch_and_bound(
+        self, prices: np.ndarray, record: float, work: float, budget: Budget
+    ) -> tuple[np.ndarray, float]:
         priced = np.flatnonzero(prices > 0)
         # Those apart from the most price go last into cliques, and so are branched on first.
         order = np.lexsort((-prices[priced], self.apart[priced] @ prices))
@@ -94,8 +104,51 @@ class Pricing:
         """With further users that fit. They have no price now, and may have one later."""
         noise = np.random.default_rng(len(self.sets)).random(sets.shape)
         orders, filled = np.argsort(noise - sets, 1), np.zeros_like(sets)
-        fill_slots(self.needs, slots_for(self.needs, 1, sets.shape[1]), orders, filled)
+        fill_slots(self.needs, slots_for(self.needs, 1, sets.shape[1]), orders, filled[:, None])
         return filled | sets
+
+
+class BandPricing(Pricing):
+    """No slot is dearer than the dearest sets of its bands together.
+
+    A row of `sets` counts how many of those have each user, so it need not be a true slot.
+    """
+
+    def __init__(self, model: Bands, work: float) -> None:
+        self.work, self.apart, self.bands = work, model.conflicts, model.bands
+        self.parts = [(places, Pricing(part.relaxation, work)) for places, part in model.parts]
+        self.sets = np.zeros((0, len(model.users)), np.int64)
+
+    def rivalries(self) -> list[tuple[np.ndarray, int]]:
+        on_every_band = ~np.eye(len(self.apart), dtype=bool)
+        for places, part in self.parts:
+            on_every_band[np.ix_(places, places)] &= part.apart
+        return [(self.apart, 1), (on_every_band, self.bands)]
+
+    def _branch_and_bound(
+        self, prices: np.ndarray, record: float, work: float, budget: Budget
+    ) -> tuple[np.ndarray, float]:
+        counts, bound = np.zeros((1, len(prices)), np.int64), 0.0
+        times, least = (self.bands, record / self.bands) if len(self.parts) == 1 else (1, 0.0)
+        for places, part in self.parts:
+            part.work = self.work
+            found, dearest = part.search(prices[places], least, work, budget)
+            counts[0, places] += times * part._filled(found[-1:]).any(0)
+            self.work, bound = part.work, bound + times * dearest
+        return counts[counts @ prices > record], max(bound, record)
+
+    def _filled(self, sets: np.ndarray) -> np.ndarray:
+        return sets
+
+
+def pricing_of(model: SlotModel, work: float, budget: Budget) -> Pricing:
+    pricing = (
+        BandPricing(model, work) if isinstance(model, Bands) else Pricing(model.relaxation, work)
+    )
+    if model.is_small:
+        pricing.is_complete = True
+        pricing.sets = largest_sets(model.subsets(True, budget), len(model.users))
+    return pricing
 
 
 def largest_sets(shares_a_slot: np.ndarray, users: int) -> np.ndarray:

@@ -25,7 +25,8 @@ class RayleighFading(MovingGains):
         means = scaled(fixed.test, exponent)
         coupling, floor = (x.reshape(*x.shape, 1) for x in (means.coupling, means.floor))
         terms = fixed.floor, fixed.conflicts, RAYLEIGH, exponent, request.power_control
-        super().__init__(fixed, MovingNeeds(coupling, floor, *terms))
+        super().__init__(fixed, MovingNeeds(coupling, floor, *terms, request.steps))
+        self.fills_by_stand_in = self.is_stand_in_sure and len(self.users) > _TRUE_FILL_USERS
 
     @cached_property
     def relaxation(self) -> Needs:
@@ -38,13 +39,8 @@ class RayleighFading(MovingGains):
     def powers(self, assigned: np.ndarray, budget: Budget) -> np.ndarray:
         """Where time is too short for the true test, the stand-in's powers do if they serve all."""
         sizes = np.bincount(assigned[assigned >= 0])
-        is_large = len(self.users) > _TRUE_FILL_USERS
-        if is_large and budget.seconds_left < _SECONDS_A_PAIR * (sizes**2).sum():
+        if self.fills_by_stand_in and budget.seconds_left < _SECONDS_A_PAIR * (sizes**2).sum():
             power = self.stand_in.powers(assigned, budget)
             if np.count_nonzero(power) == sizes.sum():
                 return power / power.max()  # raising all together raises every SINR
         return super().powers(assigned, budget)
-
-    def fill(self, orders: np.ndarray) -> np.ndarray:
-        is_large = len(self.users) > _TRUE_FILL_USERS
-        return self.stand_in.fill(orders) if is_large else super().fill(orders)

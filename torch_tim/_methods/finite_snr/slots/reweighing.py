@@ -27,9 +27,9 @@ def _from_branch_and_bound(
     model: SlotModel, rank: int, weights: np.ndarray, start: np.ndarray, budget: Budget
 ) -> np.ndarray | None:
     """The heaviest single slot under each weights, or None if that is out of reach."""
-    if rank > 1 or model.is_slow or len(start) > PRICED_USERS:
+    if rank * model.bands > 1 or model.is_slow or len(start) > PRICED_USERS:
         return None
-    pricing, pool = Pricing(model, _EXACT_WORK * budget.effort * len(weights), budget), [start]
+    pricing, pool = Pricing(model.relaxation, _EXACT_WORK * budget.effort * len(weights)), [start]
     for row in weights:
         found, bound = pricing.search(row, (np.array(pool) @ row).max(), math.inf, budget)
         pool.extend(found)

@@ -26,8 +26,6 @@ def _of_the_least(needs: np.ndarray, kept: int) -> tuple[np.ndarray, np.ndarray]
 
 
 class SampledGains(MovingGains):
-    is_stand_in_sure = False
-
     def __init__(self, request: TargetRequest, index: int, outage: float) -> None:
         # The SNRs, `(K, K, S)`, become the couplings in place, as they may take a gigabyte.
         coupling, targets = request.snr_by_sample(index), request.targets(index)
@@ -47,7 +45,8 @@ class SampledGains(MovingGains):
             coupling, floor = coupling[pairs], floor[fixed.users]
         self._means = mean_coupling[pairs], mean_floor[fixed.users]
         terms = fixed.floor, fixed.conflicts, misses, 0.0, request.power_control
-        super().__init__(fixed, MovingNeeds(coupling, floor, *terms))
+        super().__init__(fixed, MovingNeeds(coupling, floor, *terms, request.steps))
+        self.is_stand_in_sure = False
 
     @cached_property
     def relaxation(self) -> Needs:

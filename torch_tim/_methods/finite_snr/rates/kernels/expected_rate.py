@@ -1,4 +1,4 @@
-"""Improving powers by the exact weighted rate: on fixed gains, over samples, or under fading.
+"""The exact weighted rate, and an ascent on it: on fixed gains, over samples, or under fading.
 
 A user's rate is a sum over states. These are the samples, of which fixed gains have one, or under
 Rayleigh fading the points of an integral. In each state its `burden` is noise plus interference, or
@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....._runtime.compiler import allocating, inner, kernel
+from ....._runtime.compiler import inner, kernel
 from ....._runtime.intrinsics import is_set
 
-EVERY_PATTERN_USERS = 12  # up to here every on/off pattern is tried
 _MOST_SWEEPS = 40
 _FIRST_STEP = 3.0  # a factor on one power
 _FINEST_STEP = 1.05
@@ -27,6 +26,7 @@ class Rates(NamedTuple):
     gap: float
     points: np.ndarray  # under fading: t, and what each counts for; else empty
     power_control: bool
+    levels: np.ndarray  # rising to 1, or empty where powers are free
 
 
 @inner
@@ -81,7 +81,7 @@ def _total(rates: Rates, burdens: np.ndarray, powers: np.ndarray, user: int, pow
 
 
 @inner
-def _value(rates: Rates, burdens: np.ndarray, powers: np.ndarray) -> float:
+def value(rates: Rates, burdens: np.ndarray, powers: np.ndarray) -> float:
     _gather(rates, burdens, powers, 0)
     return _total(rates, burdens, powers, 0, powers[0])
 
@@ -133,7 +133,21 @@ def _may_send(rates: Rates, powers: np.ndarray, user: int) -> bool:
 
 
 @inner
-def _ascend(
+def _trials(rates: Rates, old: float, step: float) -> tuple[float, float]:
+    """A higher power and a lower one; or for a silent user, two that are below full."""
+    levels = rates.levels
+    if not len(levels):
+        return (min(old * step, 1.0), old / step) if old else (0.1, 0.003)
+    if not old:
+        return levels[len(levels) // 2], levels[0]
+    place = 0
+    while levels[place] < old:
+        place += 1
+    return levels[min(place + 1, len(levels) - 1)], levels[max(place - 1, 0)]
+
+
+@inner
+def ascend(
     rates: Rates, burdens: np.ndarray, powers: np.ndarray, work: float, stop: np.ndarray
 ) -> None:
     """Give each user in turn the best of a few powers, with ever finer steps."""
@@ -151,93 +165,14 @@ def _ascend(
             old = best = powers[user]
             _gather(rates, burdens, powers, user)
             before = total = _total(rates, burdens, powers, user, old)
-            up, down = (min(old * step, 1.0), old / step) if old else (0.1, 0.003)
+            up, down = _trials(rates, old, step)
             for power in (0.0 if old else 1.0, up, down):
                 if power != old and (rates.power_control or power in (0.0, 1.0)):
-                    value = _total(rates, burdens, powers, user, power)
-                    if value > total * (1 + 1e-12):
-                        best, total = power, value
+                    found = _total(rates, burdens, powers, user, power)
+                    if found > total * (1 + 1e-12):
+                        best, total = power, found
             powers[user], gain = best, gain + total - before
         if gain < 1e-4 * total:
-            if step < _FINEST_STEP or not rates.power_control:
+            if step < _FINEST_STEP or not rates.power_control or len(rates.levels):
                 return
             step = math.sqrt(step)
-
-
-@allocating
-def _best_pattern(
-    rates: Rates, burdens: np.ndarray, users: np.ndarray, record: float, best: np.ndarray
-) -> bool:
-    """Whether an on/off pattern of these users beats the record, by depth-first search.
-
-    A further user adds at most what it would get alone, and the others only lose.
-    """
-    powers, count = np.zeros(len(best)), len(users)
-    rest, chosen = np.zeros(count + 1), np.zeros(count + 1, np.int64)
-    for place in range(count - 1, -1, -1):
-        _gather(rates, burdens, powers, users[place])
-        rest[place] = rest[place + 1] + _total(rates, burdens, powers, users[place], 1.0)
-    values, depth, place, is_better = np.zeros(count + 1), 0, 0, False
-    while True:
-        if place == count or values[depth] + rest[place] <= record:
-            if not depth:
-                return is_better
-            depth -= 1
-            place = chosen[depth]
-            powers[users[place]] = 0.0
-        elif _may_send(rates, powers, users[place]):
-            powers[users[place]] = 1.0
-            value = _value(rates, burdens, powers)
-            if value > record:
-                record, is_better = value, True
-                for user in range(len(best)):
-                    best[user] = powers[user]
-            chosen[depth], values[depth + 1] = place, value
-            depth += 1
-        place += 1
-
-
-@allocating
-def _improve(rates: Rates, powers: np.ndarray, work: float, stop: np.ndarray) -> None:
-    states = max(rates.points.shape[1], rates.snr.shape[2])
-    burdens, users = np.zeros((len(powers) + 1, states)), np.zeros(len(powers), np.int64)
-    count, single, alone = 0, 0, 0.0
-    for user in range(len(powers)):
-        if rates.weights[user] > 0:
-            users[count], count = user, count + 1
-            for state in range(states):
-                burdens[user, state] = 1.0
-            rate = _rate(rates, burdens[user], user, 1.0)
-            if rate > alone:
-                single, alone = user, rate
-    if states > 1:  # the powers were chosen for the mean gains
-        _ascend(rates, burdens, powers, work, stop)
-    record = _value(rates, burdens, powers) * (1 + 1e-12)
-    is_replaced = alone > record
-    if count <= EVERY_PATTERN_USERS:
-        is_replaced = _best_pattern(rates, burdens, users[:count], record, powers)
-    elif is_replaced:
-        for user in range(len(powers)):
-            powers[user] = user == single
-    if is_replaced:
-        _ascend(rates, burdens, powers, work, stop)
-
-
-@kernel
-def improve_powers(
-    snr: np.ndarray,
-    weights: np.ndarray,
-    conflicts: np.ndarray,
-    gap: float,
-    points: np.ndarray,
-    power_control: bool,
-    powers: np.ndarray,
-    work: float,
-    stop: np.ndarray,
-) -> None:
-    """For each network of a batch. None ends below its best user alone, or its best pattern."""
-    for network in range(len(snr)):
-        rates = Rates(
-            snr[network], weights[network], conflicts[network], gap, points, power_control
-        )
-        _improve(rates, powers[network], work, stop)

@@ -2,6 +2,9 @@
 
 Moves are judged on lists of neighbours. A dense channel lists only the gains that matter. The
 others count as fixed noise and as a fixed toll on each sender's power, until the next `refresh`.
+
+With B bands there are B users here for each owner, who sends as one of them at most. That on band b
+has the number `b * owners + owner`.
 """
 
 import math
@@ -26,9 +29,27 @@ class Links(NamedTuple):
     cross: np.ndarray  # (users, padded users): all SNRs by receiver, or no rows if sparse
     reached: Lists  # by sender
     heard: Lists  # by receiver
-    conflicts: Lists
+    conflicts: Lists  # among the owners
     power_control: bool
+    levels: np.ndarray  # rising to 1, or empty where powers are free
+    sender: np.ndarray  # (owners,): the user as which each sends, or -1
     state: np.ndarray  # (4, padded users), by POWER, SIGNAL, NOISE (with interference) and TOLL
+
+
+@inlined
+def owner_of(links: Links, user: int) -> int:
+    return user if user < len(links.sender) else user % len(links.sender)
+
+
+@inlined
+def levels_around(links: Links, power: float) -> tuple[float, float]:
+    """The next level below, or 0, and the next that is not below."""
+    low = 0.0
+    for level in links.levels:
+        if level >= power:
+            return low, level
+        low = level
+    return power, power
 
 
 @inlined
@@ -65,11 +86,14 @@ def _charge_listed(links: Links, user: int, amount: float) -> None:
 def refresh(links: Links) -> float:
     """Work out all else from the powers and all gains, and return the weighted sum rate."""
     state, total = links.state, 0.0
+    for owner in range(len(links.sender)):
+        links.sender[owner] = -1
     for user in range(len(links.own)):
         state[TOLL, user] = 0.0
     for user in range(len(links.own)):
         _listen(links, user)
         if state[POWER, user] > 0:
+            links.sender[owner_of(links, user)] = user
             total += rate(links, user, state[POWER, user])
             if len(links.cross):
                 add_row(state, TOLL, price(links, user), links.cross, user)
@@ -129,6 +153,8 @@ def fplinq(links: Links, stop: np.ndarray) -> None:
 def set_power(links: Links, user: int, power: float) -> None:
     state, reached, change = links.state, links.reached, power - links.state[POWER, user]
     state[POWER, user], state[SIGNAL, user] = power, links.own[user] * power
+    if power > 0 or links.sender[owner_of(links, user)] == user:
+        links.sender[owner_of(links, user)] = user if power > 0 else -1
     for entry in range(np.uint64(reached.first[user]), np.uint64(reached.first[user + 1])):
         other = reached.users[entry]
         state[NOISE, other] = max(state[NOISE, other] + change * reached.snr[entry], 1.0)

@@ -11,13 +11,26 @@ import numpy as np
 from ....._runtime.compiler import allocating, inlined, inner
 from ....._runtime.draws import below
 from ....._runtime.intrinsics import is_set
-from .links import NOISE, POWER, SIGNAL, Links, harm, marginal_cost, price, rate, set_power
+from .links import (
+    NOISE,
+    POWER,
+    SIGNAL,
+    Links,
+    harm,
+    levels_around,
+    marginal_cost,
+    owner_of,
+    price,
+    rate,
+    set_power,
+)
 
 _KICK_NOTICE, _ECHO_NOTICE = 0.3, 1.0  # for a kick itself, and for the changes that follow it
 _RELIEF, _COST = 2.0, 3.0  # how much more a change for the better counts, and a change in cost
 _LEAST_STEP = 0.2  # of the notice: a power that would change by a smaller share stays
 _WEAK_SINR, _GOOD_SINR = 4.0, 32.0  # at which a silent user tries to join
 _SAFE_SINR = 50.0  # above this, only a kick switches a sender off
+_LEAST_GAIN = 1e-9  # in nats, for a change of band
 _MOST_TURNS = 50  # for each user, in one `settle`
 _FIRST, _LAST, _CHANGED = range(3)
 
@@ -68,8 +81,11 @@ def _change(links: Links, agenda: Agenda, user: int, power: float, notice: float
         step = max(step * _RELIEF, -step * (state[POWER, other] > 0))
         level = min(state[SIGNAL, other] + state[NOISE, other], links.own[other])
         _wake(agenda, other, step * level > notice * links.weights[other] * links.own[other])
-    for entry in range(rivals.first[user], rivals.first[user + 1] * (power == 0)):
-        _wake(agenda, rivals.users[entry], True)
+    owner = owner_of(links, user)
+    for first in range(0, len(links.own) * (power == 0), len(links.sender)):
+        _wake(agenda, first + owner, first + owner != user)
+        for entry in range(rivals.first[owner], rivals.first[owner + 1]):
+            _wake(agenda, first + rivals.users[entry], True)
 
 
 @inlined
@@ -86,6 +102,23 @@ def _better_of(links: Links, user: int, first: float, second: float) -> tuple[fl
     return best, gain
 
 
+@inner
+def _best_level(links: Links, user: int, near: float, jump: float) -> tuple[float, float]:
+    low, high = levels_around(links, near)
+    if high == links.state[POWER, user]:  # the next one up is then the other neighbour
+        high = min(levels_around(links, high * (1 + 1e-9))[1], 1.0)
+    stepped, jumped = _better_of(links, user, low, high), _better_of(links, user, jump, jump)
+    return stepped if stepped[1] >= jumped[1] else jumped
+
+
+@inlined
+def _gain_from(links: Links, user: int, power: float) -> float:
+    old = links.state[POWER, user]
+    return (
+        rate(links, user, power) - rate(links, user, old) - harm(links, user, power - old, math.inf)
+    )
+
+
 @inlined
 def _best_power(links: Links, user: int, most: float, least_step: float) -> tuple[float, float]:
     """Of a few powers up to `most`, and its gain.
@@ -93,8 +126,9 @@ def _best_power(links: Links, user: int, most: float, least_step: float) -> tupl
     One is the best at the others' present prices. That misses the jumps, off and on at full power.
     """
     old, weight, rivals = links.state[POWER, user], links.weights[user], links.conflicts
-    for entry in range(rivals.first[user], rivals.first[user + 1] * (old == 0)):
-        if links.state[POWER, rivals.users[entry]] > 0:
+    owner = owner_of(links, user)
+    for entry in range(rivals.first[owner], rivals.first[owner + 1] * (old == 0)):
+        if links.sender[rivals.users[entry]] >= 0:
             return 0.0, 0.0
     near = jump = 0.0 if old else most
     if links.power_control:
@@ -106,12 +140,15 @@ def _best_power(links: Links, user: int, most: float, least_step: float) -> tupl
             jump = 0.0 if old < _SAFE_SINR * unit else old
         elif not near:  # too weak to pay at the margin, it may still pay as a whole
             near = min(most, _WEAK_SINR * unit)
+    if len(links.levels):
+        return _best_level(links, user, near, levels_around(links, jump)[1] * (jump > 0))
     return _better_of(links, user, near, jump)
 
 
 @inner
 def join(links: Links, user: int, most: float) -> None:
-    set_power(links, user, _best_power(links, user, most, 0.0)[0])
+    if links.sender[owner_of(links, user)] < 0:
+        set_power(links, user, _best_power(links, user, most, 0.0)[0])
 
 
 @inner
@@ -123,9 +160,16 @@ def _settle(links: Links, agenda: Agenda, notice: float, stop: np.ndarray) -> fl
         counts[_FIRST], agenda.is_waiting[user] = counts[_FIRST] + 1, False
         if turns > 0 and links.weights[user] > 0 and not is_set(stop):
             power, gain = _best_power(links, user, 1.0, _LEAST_STEP * notice)
-            if power != links.state[POWER, user]:
-                _change(links, agenda, user, power, notice)
-                total += gain
+            if power == links.state[POWER, user]:
+                continue
+            sender = links.sender[owner_of(links, user)]
+            if 0 <= sender != user:  # the owner would have to leave another band
+                gain += _gain_from(links, sender, 0.0)
+                if gain <= _LEAST_GAIN * links.weights[user]:
+                    continue
+                _change(links, agenda, sender, 0.0, notice)
+            _change(links, agenda, user, power, notice)
+            total += gain
     return total
 
 
@@ -149,9 +193,7 @@ def descend(links: Links, agenda: Agenda, notice: float, stop: np.ndarray) -> No
 
 @inner
 def _force(links: Links, agenda: Agenda, user: int, power: float) -> float:
-    old = links.state[POWER, user]
-    gain = rate(links, user, power) - rate(links, user, old)
-    gain -= harm(links, user, power - old, math.inf)
+    gain = _gain_from(links, user, power)
     _change(links, agenda, user, power, _KICK_NOTICE)
     return gain
 
@@ -180,14 +222,17 @@ def kick(links: Links, agenda: Agenda, user: int, draws: np.ndarray, stop: np.nd
     gain, power, rivals = 0.0, 0.0, links.conflicts
     agenda.is_waiting[user] = True  # so that nobody wakes it
     if links.state[POWER, user] == 0:
-        for entry in range(rivals.first[user], rivals.first[user + 1]):
-            if links.state[POWER, rivals.users[entry]] > 0:
-                gain += _force(links, agenda, rivals.users[entry], 0.0)
+        owner = owner_of(links, user)
+        if links.sender[owner] >= 0:
+            gain += _force(links, agenda, links.sender[owner], 0.0)
+        for entry in range(rivals.first[owner], rivals.first[owner + 1]):
+            if links.sender[rivals.users[entry]] >= 0:
+                gain += _force(links, agenda, links.sender[rivals.users[entry]], 0.0)
         for _ in range(below(draws, 3)):
             worst = _worst_neighbour(links, user)
             gain += _force(links, agenda, worst, 0.0) if worst >= 0 else 0.0
         sinr = (_WEAK_SINR, _GOOD_SINR)[below(draws, 2)] if links.power_control else math.inf
-        power = min(1.0, sinr * links.state[NOISE, user] / links.own[user])
+        power = levels_around(links, min(1.0, sinr * links.state[NOISE, user] / links.own[user]))[1]
     gain += _force(links, agenda, user, power) + _settle(links, agenda, _ECHO_NOTICE, stop)
     agenda.is_waiting[user] = False
     _wake(agenda, user, True)

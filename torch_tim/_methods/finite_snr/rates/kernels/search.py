@@ -13,7 +13,7 @@ from ....._runtime.compiler import allocating, inner, kernel
 from ....._runtime.draws import below, uniform
 from ....._runtime.intrinsics import is_set
 from ....._runtime.linear_algebra import padded
-from .links import POWER, Links, fplinq, refresh
+from .links import POWER, Links, fplinq, levels_around, refresh
 from .moves import Agenda, conclude, descend, join, kick, new_agenda
 from .neighbours import edges_that_matter, grouped, lead_with_the_strongest
 
@@ -40,8 +40,14 @@ class Networks(NamedTuple):
     snr: np.ndarray  # (networks, K, K)
     ends: np.ndarray  # (networks, 2, E)
     edge_snr: np.ndarray  # (networks, E)
-    conflicts: np.ndarray  # (networks, 2, C), padded with loops
+    conflicts: np.ndarray  # (networks, 2, C), among the owners and padded with loops
     starts: np.ndarray  # (networks, any, K): allowed powers that the search may begin from
+
+
+class Radios(NamedTuple):
+    power_control: bool
+    levels: np.ndarray
+    bands: int
 
 
 @inner
@@ -56,6 +62,14 @@ def _keep_if_best(links: Links, best: np.ndarray, record: float) -> float:
 def _begin_from(links: Links, powers: np.ndarray) -> None:
     for user in range(len(powers)):
         links.state[POWER, user] = powers[user]
+
+
+@inner
+def _round_to_levels(links: Links) -> None:
+    for user in range(len(links.own)):
+        power = links.state[POWER, user]
+        low, high = levels_around(links, power)
+        links.state[POWER, user] = high if power * power >= high * (low or high / 16) else low
 
 
 @inner
@@ -110,7 +124,9 @@ def _search(
     """From the powers of FPLinQ. `order` has the users with weight."""
     agenda, record, length = new_agenda(len(best)), 0.0, max(len(order), _SHORTEST_ROUND)
     rounds = _ROUNDS * max(effort, effort**_THRIFT)
-    if links.power_control and not len(links.conflicts.users):
+    has_one_band = len(best) == len(links.sender)
+    if links.power_control and has_one_band and not len(links.conflicts.users):
+        _round_to_levels(links)
         record = _keep_if_best(links, best, record)
     _join_in_turn(links, order)
     _descend(links, agenda, _FIRST_NOTICE, stop)
@@ -136,14 +152,14 @@ def _search(
         if effort <= 1 and record < second_last * (1 + _PAYING_SHARE):
             break
     _begin_from(links, best)
-    if links.power_control and len(links.cross):  # it settles the gains that are not listed too
-        fplinq(links, stop)
+    if links.power_control and len(links.cross) and not len(links.levels):
+        fplinq(links, stop)  # which settles the gains that are not listed too
     _descend(links, agenda, _LAST_NOTICE, stop)
     _keep_if_best(links, best, record)
 
 
 @allocating
-def _links(networks: Networks, index: int, power_control: bool, stop: np.ndarray) -> Links:
+def _links(networks: Networks, index: int, radios: Radios, stop: np.ndarray) -> Links:
     """At the powers of FPLinQ, which also tell which gains matter."""
     own, weights, users = networks.own[index], networks.weights[index], networks.own.shape[1]
     cross, state = np.zeros((networks.snr.shape[1], padded(users))), np.zeros((4, padded(users)))
@@ -153,22 +169,33 @@ def _links(networks: Networks, index: int, power_control: bool, stop: np.ndarray
     for user in range(users):
         state[POWER, user] = 1.0
     pairs, ends, snr = networks.conflicts[index], networks.ends[index], networks.edge_snr[index]
-    conflicts = grouped(pairs[0], pairs[1], 1.0 * (pairs[0] != pairs[1]), weights)
+    has_weight = np.zeros(users // radios.bands)
+    for user in range(users):
+        has_weight[user % len(has_weight)] += weights[user]
+    conflicts = grouped(pairs[0], pairs[1], 1.0 * (pairs[0] != pairs[1]), has_weight)
+    rest = (
+        conflicts,
+        radios.power_control,
+        radios.levels,
+        np.zeros(len(has_weight), np.int64),
+        state,
+    )
     senders, receivers = ends[0], ends[1]
     heard = grouped(receivers, senders, snr, np.ones(users))
-    fplinq(Links(own, weights, cross, heard, heard, conflicts, power_control, state), stop)
+    if radios.bands == 1:
+        fplinq(Links(own, weights, cross, heard, heard, *rest), stop)
     if len(cross):
         senders, receivers, snr = edges_that_matter(cross, state[POWER], _LISTED_SHARE)
         heard = grouped(receivers, senders, snr, weights)
     reached = grouped(senders, receivers, snr, weights)
     lead_with_the_strongest(reached)
-    return Links(own, weights, cross, reached, heard, conflicts, power_control, state)
+    return Links(own, weights, cross, reached, heard, *rest)
 
 
 @kernel
 def best_powers(
     networks: Networks,
-    power_control: bool,
+    radios: Radios,
     effort: float,
     seed: np.uint64,
     powers: np.ndarray,
@@ -179,6 +206,6 @@ def best_powers(
         for weight in networks.weights[index]:
             users, draws[0] = users + (weight > 0), seed
         if users:
-            links, order = _links(networks, index, power_control, stop), networks.order[index]
+            links, order = _links(networks, index, radios, stop), networks.order[index]
             starts, best = networks.starts[index], powers[index]
             _search(links, order[:users].copy(), starts, effort, draws, best, stop)

@@ -1,4 +1,7 @@
-"""The heaviest set of users that fits in some slots. A user's slot of -1 means not admitted."""
+"""The heaviest set of users that fits in some slots. A user's slot of -1 means not admitted.
+
+With bands, each slot here is one band of a whole slot.
+"""
 
 import math
 
@@ -8,7 +11,18 @@ from ....._runtime.compiler import inlined, inner, kernel
 from ....._runtime.draws import below, uniform
 from ....._runtime.intrinsics import is_set, lowest
 from .kinds import SlotTest
-from .operations import BARRED, Slots, insert, is_stale, join, load, make_room, probe, remove
+from .operations import (
+    BARRED,
+    Slots,
+    insert,
+    is_stale,
+    join,
+    leaver,
+    load,
+    make_room,
+    probe,
+    remove,
+)
 
 _LEAVING_SHARE = 0.1  # of moves, which offer a user to leave; that lets two make way for one
 
@@ -104,7 +118,7 @@ def _enter(
 ) -> None:
     """Move the user to the slot, in place of any member at `place`."""
     if place >= 0:
-        _leave(test, slots, assigned, slots.members[slot, place])
+        _leave(test, slots, assigned, slots.members[leaver(slots, slot, place)])
         if not probe(test, slots, slot, user):  # only by rounding
             return
     if assigned[user] >= 0:

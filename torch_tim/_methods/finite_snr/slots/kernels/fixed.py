@@ -174,7 +174,13 @@ def _make_room(
     return leaving
 
 
+@inlined
+def _on_band(needs: Needs, band: int) -> Needs:
+    return Needs(needs.coupling[band], needs.floor[band], needs.conflicts, needs.power_control)
+
+
 OPERATIONS[Needs] = {
+    "on_band": _on_band,
     "load": _load,
     "probe": _probe,
     "insert": _insert,

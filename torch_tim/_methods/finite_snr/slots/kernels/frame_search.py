@@ -1,21 +1,35 @@
-"""The local search for frames. A frame has a row for each slot, which marks its users."""
+"""The local search for frames. A frame has a row for each slot, which marks its users.
+
+With bands, it has a row for each band of each slot.
+"""
 
 import numpy as np
 
-from ....._runtime.compiler import inner, kernel
+from ....._runtime.compiler import inlined, inner, kernel
 from ....._runtime.draws import below, uniform
 from ....._runtime.intrinsics import is_set
 from .kinds import SlotTest
-from .operations import BARRED, NOBODY, SIZE, Slots, is_stale, join, load, make_room, remove
+from .operations import BARRED, NOBODY, SIZE, Slots, is_stale, join, leaver, load, make_room, remove
 
 
 @kernel
 def fill_slots(test: SlotTest, slots: Slots, orders: np.ndarray, filled: np.ndarray) -> None:
     """For each row of `orders`, let its users into an empty slot in turn, wherever they fit."""
     for row in range(len(orders)):
-        load(test, slots, 0, orders[row, :0])
+        for band in range(slots.bands):
+            load(test, slots, band, orders[row, :0])
         for user in orders[row]:
-            filled[row, user] = join(test, slots, 0, user)
+            for band in range(slots.bands):
+                if join(test, slots, band, user):
+                    filled[row, band, user] = True
+                    break
+
+
+@inner
+def _refill(test: SlotTest, slots: Slots, frame: np.ndarray, slot: int, short: np.ndarray) -> None:
+    for user in range(len(short)):
+        if frame[slot, user] and not join(test, slots, slot, user):
+            frame[slot, user], short[user] = False, short[user] + 1
 
 
 @inner
@@ -24,22 +38,28 @@ def load_slot(
 ) -> None:
     """Start the slot afresh from the frame. Whoever no longer fits is short of it."""
     load(test, slots, slot, short[:0])
-    for user in range(len(short)):
-        if frame[slot, user] and not join(test, slots, slot, user):
-            frame[slot, user], short[user] = False, short[user] + 1
+    _refill(test, slots, frame, slot, short)
 
 
 @inner
 def _force(
     test: SlotTest, slots: Slots, frame: np.ndarray, slot: int, user: int, short: np.ndarray
 ) -> None:
-    """The user goes first, and of the members whoever then fits."""
-    load(test, slots, slot, short[:0])
-    join(test, slots, slot, user)
-    for other in range(len(short)):
-        if frame[slot, other] and not join(test, slots, slot, other):
-            frame[slot, other], short[other] = False, short[other] + 1
-    frame[slot, user], short[user] = True, short[user] - 1
+    """The user goes first, and of the members on all bands whoever then fits."""
+    first = slot - slot % slots.bands
+    for cell in range(first, first + slots.bands):
+        load(test, slots, cell, short[:0])
+    has_joined = join(test, slots, slot, user)
+    for cell in range(first, first + slots.bands):
+        _refill(test, slots, frame, cell, short)
+    if has_joined or slots.bands == 1:  # on one band, only rounding can refuse a user alone
+        frame[slot, user], short[user] = True, short[user] - 1
+
+
+@inlined
+def _has(slots: Slots, frame: np.ndarray, slot: int, user: int) -> bool:
+    """On any band."""
+    return frame[slot, user] if slots.bands == 1 else slots.band_of[slot // slots.bands, user] >= 0
 
 
 @kernel
@@ -72,22 +92,25 @@ def complete_frame(
         target, leaving, most, offset = -1, BARRED, np.inf, below(state, length)
         for turn in range(length):
             slot = (turn + offset) % length
-            if not frame[slot, user] and leaving != NOBODY:
+            if leaving != NOBODY and not _has(slots, frame, slot, user):
                 place = make_room(test, slots, slot, user, urgency, most, state)
                 work -= 10 + slots.counts[slot, SIZE] ** 2
                 if place != BARRED:
                     target, leaving = slot, place
-                    most = urgency[slots.members[slot, max(place, 0)]] - 1e-9  # a tie stays
+                    most = (
+                        urgency[slots.members[leaver(slots, slot, max(place, 0))]] - 1e-9
+                    )  # a tie stays
         work -= users
         if leaving == BARRED or (leaving >= 0 and uniform(state) < 0.01):
-            if not frame[offset, user]:
+            if not _has(slots, frame, offset, user):
                 _force(test, slots, frame, offset, user, short)
                 work -= slots.counts[offset, SIZE] ** 3
             continue
         if leaving >= 0:
-            other = slots.members[target, leaving]
-            remove(test, slots, target, leaving)
-            frame[target, other], short[other] = False, short[other] + 1
+            cell, place = leaver(slots, target, leaving)
+            other = slots.members[cell, place]
+            remove(test, slots, cell, place)
+            frame[cell, other], short[other] = False, short[other] + 1
         if join(test, slots, target, user):
             frame[target, user], short[user] = True, short[user] - 1
         if is_stale(slots, target):

@@ -4,7 +4,8 @@ The cache of kernels follows imports. So a search imports this file, and is then
 whenever a test's operations change.
 """
 
+from .bands import Banded
 from .fixed import Needs
 from .moving import MovingTest
 
-SlotTest = Needs | MovingTest
+SlotTest = Needs | MovingTest | Banded

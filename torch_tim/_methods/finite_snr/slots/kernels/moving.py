@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....._runtime.compiler import inner
+from ....._runtime.compiler import inlined, inner
 from ....._runtime.draws import uniform
 from .operations import BARRED, NOBODY, OPERATIONS, SIZE, Slots, is_full
 from .outage import MovingNeeds, Trial, misfit
@@ -147,7 +147,34 @@ def _make_room(
     return rival if rival >= 0 and _fits(test, slots, slot, user, rival) else BARRED
 
 
+@inlined
+def _on_band(test: MovingTest, band: int) -> MovingTest:
+    needs = test.needs
+    return MovingTest(
+        MovingNeeds(
+            needs.coupling[band],
+            needs.floor[band],
+            needs.alone[band],
+            needs.conflicts,
+            needs.misses,
+            needs.exponent,
+            needs.power_control,
+            needs.levels,
+        ),
+        test.trial,
+        test.overshoot,
+        test.in_doubt,
+        test.unit,
+        test.usual_coupling[band],
+        test.powers,
+        test.keys[band],
+        test.verdicts,
+        test.pairs[band],
+    )
+
+
 OPERATIONS[MovingTest] = {
+    "on_band": _on_band,
     "load": _load,
     "probe": _probe,
     "insert": _insert,

@@ -13,6 +13,16 @@ the tests.
                                        leaving lets the user in. Or NOBODY, if the user fits
                                        already, or BARRED.
 
+A test that `bands.py` can wrap has one more operation:
+
+    on_band(stacked, band)             one band's test, from a test whose gains have an axis of
+    bands
+
+It returns views, so only `inner` functions may call it.
+
+With B bands, the operations see each slot as B slots in a row, which are called its cells. There
+`make_room` may name a member of any of those cells, as `leaver` reads it.
+
 A yes must be right. A wrong no only weakens a search, as bounds come from the model's `relaxation`
 and `exact_test`.
 """
@@ -30,8 +40,9 @@ NOBODY, BARRED = -1, -2
 _STALE_UPDATES = 4  # for each member, after which a slot is loaded afresh
 
 OPERATIONS: Operations = {}
-load, probe, insert, remove, make_room = (
-    operation(OPERATIONS, name) for name in ("load", "probe", "insert", "remove", "make_room")
+load, probe, insert, remove, make_room, on_band = (
+    operation(OPERATIONS, name)
+    for name in ("load", "probe", "insert", "remove", "make_room", "on_band")
 )
 
 
@@ -42,10 +53,13 @@ class Slots(NamedTuple):
     inverse: np.ndarray  # (slots, room, width), for a test that keeps a matrix; zero past members
     probe: np.ndarray  # what a probe leaves for `insert`
     work: np.ndarray  # one number, to which a slow test adds; a unit takes a few nanoseconds
+    bands: int
+    band_of: np.ndarray  # with several bands: by whole slot and user, its band there or -1
 
 
-def new_slots(count: int, room: int, has_inverse: bool) -> Slots:
-    """Empty slots, each with room for this many users."""
+def new_slots(count: int, room: int, has_inverse: bool, bands: int = 1, users: int = 0) -> Slots:
+    """Empty slots, with room for this many users on each band."""
+    band_of, count = np.full((count, users * (bands > 1)), -1, np.int16), count * bands
     width = (room // LANES + 1) * LANES
     return Slots(
         np.zeros((count, 2), np.int64),
@@ -54,7 +68,18 @@ def new_slots(count: int, room: int, has_inverse: bool) -> Slots:
         np.zeros((count, room * has_inverse, width)),
         np.zeros((5, width)),
         np.zeros(1),
+        bands,
+        band_of,
     )
+
+
+@inlined
+def leaver(slots: Slots, cell: int, found: int) -> tuple[int, int]:
+    """The cell and the place of the member that `make_room` found for this cell."""
+    if slots.bands == 1:
+        return cell, found
+    room = slots.members.shape[1]
+    return cell - cell % slots.bands + found // room, found % room
 
 
 @inlined

@@ -3,7 +3,8 @@
 What a user needs rises with the others' powers, and less than in proportion. So raising each in
 turn to what it needs ends at the least powers, or passes the limit (Yates, IEEE JSAC 13(7), 1995).
 Over samples, the need is that of the worst sample but `misses`. Under Rayleigh fading it solves
-`floor / p + sum(log(1 + coupling * others / p)) = exponent`.
+`floor / p + sum(log(1 + coupling * others / p)) = exponent`. Rounding each need up to a
+power level keeps it rising, so the same iteration ends at the least levels.
 """
 
 import math
@@ -19,7 +20,7 @@ RAYLEIGH = -1  # in place of a number of misses
 _SELECTION_WORK = 25  # in updates of one user's loads, which is the unit of work
 _SAFETY = 1 + 1e-9  # on the targets, so that no rounding of the same SINR falls short
 # Margins rise by these steps in dB. Finer ones share more evenly, and take more tests.
-_MARGIN_STEPS_DB = (0.25, 0.25, 0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 4.0, 4.0, 10.0)
+MARGIN_STEPS_DB = (0.25, 0.25, 0.5, 0.5, 0.5, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 4.0, 4.0, 10.0)
 
 
 class MovingNeeds(NamedTuple):
@@ -32,6 +33,7 @@ class MovingNeeds(NamedTuple):
     misses: int
     exponent: float  # -log(1 - outage)
     power_control: bool
+    levels: np.ndarray  # rising to 1, or empty where powers are free
 
 
 # How far a power is raised past its need. A yes is always right, but a no may be for a set that
@@ -55,7 +57,7 @@ class Trial(NamedTuple):
 
 
 def new_trial(needs: MovingNeeds, margin: float = 1.0) -> Trial:
-    users, samples = needs.floor.shape
+    users, samples = needs.floor.shape[-2:]
     return Trial(
         np.zeros(users, np.int64),
         np.zeros(users),
@@ -130,6 +132,15 @@ def _need_under_fading(
 
 
 @inlined
+def _raised(needs: MovingNeeds, need: float, overshoot: float) -> float:
+    """The power that a user with this need is given."""
+    for level in needs.levels:
+        if need <= level * FULL:
+            return level
+    return min(need * overshoot, 1.0)
+
+
+@inlined
 def _set_power(needs: MovingNeeds, trial: Trial, size: int, place: int, power: float) -> None:
     change, sender = power - trial.power[place], trial.members[place]
     trial.power[place] = power
@@ -148,7 +159,7 @@ def _start(needs: MovingNeeds, trial: Trial, size: int, powers: np.ndarray) -> N
         for sample in range(trial.load.shape[1]):
             trial.load[place, sample] = needs.floor[trial.members[place], sample]
     for place in range(size):
-        power = min(powers[trial.members[place]], 1.0) if needs.power_control else 1.0
+        power = _raised(needs, powers[trial.members[place]], 1.0) if needs.power_control else 1.0
         _set_power(needs, trial, size, place, power)
 
 
@@ -169,7 +180,7 @@ def _settle(needs: MovingNeeds, trial: Trial, size: int, overshoot: float) -> in
                 need, raised = need * trial.margin[place], place
                 if not need <= FULL:
                     return place
-                _set_power(needs, trial, size, place, min(need * overshoot, 1.0))
+                _set_power(needs, trial, size, place, _raised(needs, need, overshoot))
         if raised < 0:
             return raised
     trial.is_certain[0] = False
@@ -190,15 +201,24 @@ def misfit(
 
 @kernel
 def widest_margins(
-    needs: MovingNeeds, trial: Trial, members: np.ndarray, powers: np.ndarray, stop: np.ndarray
+    needs: MovingNeeds,
+    trial: Trial,
+    members: np.ndarray,
+    powers: np.ndarray,
+    steps: int,
+    stop: np.ndarray,
 ) -> int:
     """Write these users' `powers`, or return the place of one that keeps them from fitting.
 
-    All margins rise in step, and each stops once it cannot. The strongest then sends at full power.
+    All margins rise together for so many `steps`, and each stops once it cannot. Free powers are
+    then raised until the strongest is full.
     """
     size = len(members)
     for place in range(size):
-        trial.members[place], trial.margin[place] = members[place], _SAFETY
+        trial.members[place], trial.margin[place] = (
+            members[place],
+            1.0 if len(needs.levels) else _SAFETY,
+        )
     short = misfit(needs, trial, size, needs.alone, EXACT)
     if short >= 0:
         for place in range(size):
@@ -209,12 +229,12 @@ def widest_margins(
     for place in range(size):
         powers[members[place]] = trial.power[place]
     is_stuck, strongest = np.zeros(size, np.bool_), 0.0
-    for step_db in _MARGIN_STEPS_DB:
+    for step in range(steps):
         for place in range(size):
             if is_stuck[place] or not needs.power_control or is_set(stop):
                 continue
             margin = trial.margin[place]
-            trial.margin[place] *= 10 ** (step_db / 10)
+            trial.margin[place] *= 10 ** (MARGIN_STEPS_DB[step] / 10)
             if _settle(needs, trial, size, ROUGH) >= 0:
                 trial.margin[place], is_stuck[place] = margin, True
                 _start(needs, trial, size, powers)
@@ -223,5 +243,5 @@ def widest_margins(
     for user in members:
         strongest = max(strongest, powers[user])
     for user in members:
-        powers[user] /= strongest
+        powers[user] /= 1.0 if len(needs.levels) else strongest
     return -1
