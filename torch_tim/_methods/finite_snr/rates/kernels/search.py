@@ -1,7 +1,7 @@
 """The largest weighted sum rate in one channel use, by iterated local search over the powers.
 
 It begins from the best of FPLinQ, of users that join in turn, and of the given starts. Rounds of
-kicks follow, one for each user, for as long as they pay.
+kicks follow, one for each user, for as long as they pay. On several bands they anneal.
 """
 
 import math
@@ -29,6 +29,8 @@ _WINDOW = 256  # users, from which the next to kick is drawn
 _PAYING_SHARE = 1e-3  # of the rate, which the last two rounds must gain, up to effort 1
 # A kick may lose about this share of a user's mean rate. On many users, such losses would add up.
 _TEMPERATURE, _USUAL_USERS = 0.05, 50
+# Choosing bands has far more local optima. So there are more rounds, which cool from this share.
+_ROUNDS_ON_BANDS, _HOTTEST, _LONGEST_COOLING = 10, 1.0, 50
 
 
 class Networks(NamedTuple):
@@ -125,6 +127,7 @@ def _search(
     agenda, record, length = new_agenda(len(best)), 0.0, max(len(order), _SHORTEST_ROUND)
     rounds = _ROUNDS * max(effort, effort**_THRIFT)
     has_one_band = len(best) == len(links.sender)
+    rounds *= 1 if has_one_band else _ROUNDS_ON_BANDS
     if links.power_control and has_one_band and not len(links.conflicts.users):
         _round_to_levels(links)
         record = _keep_if_best(links, best, record)
@@ -145,11 +148,19 @@ def _search(
     last = second_last = 0.0
     record = _keep_if_best(links, best, record)
     temperature = _TEMPERATURE * record / len(order) * min(1, _USUAL_USERS / len(order))
+    hottest = (
+        temperature
+        if has_one_band
+        else _HOTTEST * record * len(best) / len(links.sender) / len(order)
+    )
+    cooling, turn = math.ceil(min(rounds, _LONGEST_COOLING)), 0
     while rounds >= _LEAST_ROUNDS and not is_set(stop):
-        _round(links, agenda, order, int(min(rounds, 1) * length), temperature, draws, stop)
+        turn = turn % cooling + 1
+        now = hottest * (temperature / hottest) ** (turn / cooling)
+        _round(links, agenda, order, int(min(rounds, 1) * length), now, draws, stop)
         second_last, last, record = last, record, _keep_if_best(links, best, record)
         rounds -= 1
-        if effort <= 1 and record < second_last * (1 + _PAYING_SHARE):
+        if has_one_band and effort <= 1 and record < second_last * (1 + _PAYING_SHARE):
             break
     _begin_from(links, best)
     if links.power_control and len(links.cross) and not len(links.levels):
