@@ -8,6 +8,7 @@ from pathlib import Path
 
 import torch
 from benchmarks import (
+    codes,
     gains,
     large,
     limits,
@@ -55,6 +56,8 @@ SECTIONS: dict[str, Callable[[bool], None]] = {
     "coloring": serving.coloring,
     "streams": streams.streams,
     "antennas": streams.antennas,
+    "codes": codes.codes,
+    "coding": codes.coding,
     "growth": gains.growth,
     "fairness": gains.fairness,
     "scale": large.scale,

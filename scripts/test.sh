@@ -3,8 +3,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scripts/setup.sh test
-# Sionna is for one example, and no requirement of the package.
-.venv/bin/python -m pip install --quiet "sionna-no-rt>=2,<3"
+# Sionna is for one example, and galois checks the arithmetic on bytes. The package needs neither.
+.venv/bin/python -m pip install --quiet "sionna-no-rt>=2,<3" "galois>=0.4"
 export PATH="$PWD/.venv/bin:$PATH"
 ruff check .
 ruff format --check .

@@ -151,6 +151,14 @@ def test_pruning(section):
     assert all((row["Stated over true"] <= 100) == row["`rest`"] for row in section("pruning"))
 
 
+def test_codes(section):
+    assert all(x["Bound"] <= x["Bytes"] <= x["DSATUR"] < x["Wants"] for x in section("codes"))
+
+
+def test_coding(section):
+    assert [row["XORs alone"] for row in section("coding")] == ["True", "True", "False"]
+
+
 def test_growth(section):
     assert all(row["Ratio"] > 0 for row in section("growth"))
 

@@ -20,6 +20,7 @@ RESULTS = {
     "StreamAdmission": lambda: tim.admit_streams(torch.ones(2, 2), 1),
     "SymmetricDof": lambda: tim.symmetric_dof(torch.ones(2, 2)),
     "Allocation": lambda: tim.maximize_rate(CHANNEL, min_rate=0),
+    "IndexCode": lambda: tim.index_code([[1]], [[0]]),
     "Frame": lambda: tim.shortest_frame(CHANNEL, 10),
 }
 

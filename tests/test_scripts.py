@@ -2,7 +2,10 @@
 
 import re
 
+import blind_deconvolution
 import check_references
+import coded_caching
+import coded_shuffling
 import compare_versions
 import fair_scheduling
 import hybrid_precoding
@@ -62,6 +65,23 @@ def test_twice_as_many_chains_as_streams_reach_the_digital_precoder(tmp_path):
 def test_training_through_minimize_beats_detaching_it():
     untrained, detached, through = learned_calibration.main(["--steps", "15"]).values()
     assert untrained < detached < through
+
+
+def test_coded_caching(tmp_path):
+    loads = coded_caching.main(["--users", "4", "--plot", str(tmp_path / "loads.png")])
+    assert loads["Maddah-Ali and Niesen"] == pytest.approx([(4 - x) / (1 + x) for x in range(5)])
+    assert loads["Maddah-Ali and Niesen"][2] < loads["Random"][2] < loads["Uncoded"][2]
+
+
+def test_coded_shuffling():
+    first, *_, last = coded_shuffling.main(["--workers", "4", "--batches", "40", "--epochs", "4"])
+    assert first == (40, 40) and last[1] < 0.7 * last[0]
+
+
+def test_blind_deconvolution(tmp_path):
+    flags = ["--size", "4", "--measurements", "6", "60", "--trials", "10", "--plot"]
+    too_few, plenty = blind_deconvolution.main([*flags, str(tmp_path / "shares.png")])
+    assert too_few == 0 and plenty >= 0.9
 
 
 def test_fair_scheduling():

@@ -32,6 +32,7 @@ from ._plots import plot_reliability as plot_reliability
 from ._plots import plot_timetable as plot_timetable
 from ._problems.admission.solve import admit as admit
 from ._problems.frame.solve import shortest_frame as shortest_frame
+from ._problems.index_code.solve import index_code as index_code
 from ._problems.min_rank.solve import min_rank as min_rank
 from ._problems.min_sinr.solve import maximize_min_sinr as maximize_min_sinr
 from ._problems.sinr_admission.solve import admit_at_sinr as admit_at_sinr
@@ -40,6 +41,7 @@ from ._problems.streams.symmetric import symmetric_dof as symmetric_dof
 from ._problems.sum_rate.solve import maximize_rate as maximize_rate
 from ._results.allocation import Allocation as Allocation
 from ._results.frame import Frame as Frame
+from ._results.index_code import IndexCode as IndexCode
 from ._results.index_coding import index_decode as index_decode
 from ._results.index_coding import index_encode as index_encode
 from ._results.loading import load_result as load_result

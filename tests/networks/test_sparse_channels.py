@@ -149,3 +149,12 @@ def test_renumbering_a_large_channel_changes_nobodys_place(monkeypatch):
     found = tim.maximize_rate(channel, weights, start=expected.power / 2)
     assert found.verified.all() and not found.admitted[:, ::4].any()
     torch.testing.assert_close(found.objective, expected.objective, rtol=0.01, atol=0)
+
+
+def test_without_boost_the_rest_has_none_either():
+    channel = tim.Channel.from_edges([1.0], [], [], 20, rest=0.1, fading="rayleigh")
+    result = tim.admit_at_sinr(channel, 4, -3, outage=0.2, boost=False)
+    torch.testing.assert_close(4 * result.rate, channel.rates(result.power))
+    torch.testing.assert_close(-tim.SumRateLoss()(result, channel), result.sum_rate)
+    for sinr in (channel.sinr(result), tim.sinr(result, channel)):
+        torch.testing.assert_close(sinr, result.sinr)

@@ -117,3 +117,11 @@ def test_earlier_powers_outlast_a_new_draw_but_not_new_users():
     assert scheduler.recent_powers.any(-1).sum() == 5
     scheduler.step(tim.Channel(fading.gains, 142, list("stuvwxyz")))
     assert scheduler.recent_powers.any(-1).sum() == 1
+
+
+def test_a_horizon_does_not_forget_the_floors():
+    scheduler = tim.ProportionalFairScheduler(
+        torch.ones(20, 20), min_rate=[0.5] + [0.02] * 19, horizon=10
+    )
+    shares = sum(scheduler.step().admitted.double() for _ in range(1000)) / 1000
+    assert shares[0] > 0.48 and shares[1:].min() > 0.019 and scheduler.shortfall.max() < 0.02

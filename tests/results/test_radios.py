@@ -156,6 +156,14 @@ def test_a_round_in_which_a_band_was_not_heard_counts_as_lost(tmp_path):
     assert len(samples) == 60 and samples[-1, 0].all() and not samples[-1, 1].any()
 
 
+@pytest.mark.parametrize("keys", [True, "round", ["round", "channel"]])
+def test_bands_that_lose_other_rounds_keep_all_of_them(keys, tmp_path):
+    rows = [f"{n},ch{c},a,b,{c - 70}" for n in range(40) for c in (11, 9) if n % 4 != c % 4]
+    (tmp_path / "log.csv").write_text("\n".join(["round,channel,src,dst,rssi", *rows]))
+    heard = tim.load_channel(tmp_path / "log.csv", 100, FLOWS[:1], bands=True, samples=keys).samples
+    assert (heard[..., 0, 0] > 0).tolist() == [[n % 4 != 1, n % 4 != 3] for n in range(40)]
+
+
 def test_stacks_and_refusals(tmp_path):
     np.save(
         tmp_path / "stack.npy", gains_db := -60 - 20 * np.random.default_rng(0).random((5, 2, 3, 3))
@@ -166,6 +174,7 @@ def test_stacks_and_refusals(tmp_path):
     assert tim.load_channel(tmp_path / "stack.npy", 100, **options).batch_shape == (5,)
     for text, message in [
         ("tx,rx,rssi\na,b,-60\nc,d,-61\n", "no heading tells the bands"),
+        ("tx,rx,ch_util,rssi\na,b,1,-60\nc,d,2,-61\n", "no heading tells the bands"),
         ("tx,rx,band,rssi\na,b,1,-60\nc,d,,-61\n", "a row lacks its 'band'"),
     ]:
         (tmp_path / "log.csv").write_text(text)

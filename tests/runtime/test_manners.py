@@ -82,6 +82,7 @@ def test_a_progress_bar_when_asked(capfd):
         "tim.admit_at_sinr(sampled, 3, 15, outage=0.1, time_limit=1e4)",
         "tim.shortest_frame(crowd, 15, time_limit=1e4)",
         "tim.admit_streams(network, 3, 2, antennas=2, effort=1e6)",
+        "tim.index_code(torch.eye(60), knows, effort=1e6)",
     ],
 )
 def test_ctrl_c_stops_endless_work(call):
@@ -100,6 +101,8 @@ def test_ctrl_c_stops_endless_work(call):
         tim.admit_streams(tim.Topology.random(8, 45), 3, 2, antennas=2, effort=0.01)
         tim.admit(city := tim.Topology.random(50_000, 300_000, seed=0), 4, effort=0.01)
         tim.admit(network, 3, start=torch.randn(600, 3), effort=0, time_limit=0.1)
+        knows = torch.rand(60, 60).fill_diagonal_(0) > 0.5
+        tim.index_code(torch.eye(60), knows, effort=0.01)
         threading.Timer(0.5, lambda: print(flush=True)).start()
         try:
             {call}
@@ -159,6 +162,8 @@ def test_each_limit_refuses_under_a_cap_on_memory(tmp_path):
         "sampled gains": "tim.Channel.from_samples(torch.ones(1).expand(10**5, 99, 99), 0)",
         "slots in a frame": "tim.shortest_frame(tim.Channel([[1.0]], 9), 5, 10**9)",
         "streams in a network": "tim.admit_streams(small, 2, 10**9)",
+        "wants in an index code": "tim.index_code(torch.eye(5000), torch.zeros(5000, 5000))",
+        "receivers times messages": "tim.index_code(torch.ones(1).expand(10**5, 10**5), None)",
         "antennas": "tim.symmetric_dof(small, antennas=10**9)",
         "bytes of text other than an edge list": "tim.load_topology('long.json')",
         "cells in a sheet": "tim.load_topology('wide.xlsx')",

@@ -26,6 +26,8 @@ LIMITS = {
     "sampled gains": 2**27,
     "slots in a frame": 10_000,
     "streams in a network": 10_000,
+    "wants in an index code": 4096,
+    "receivers times messages": 2**26,
     "antennas": 1024,
     "bytes in a file": 2**31,
     "bytes of text other than an edge list": 2**28,

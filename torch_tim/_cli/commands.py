@@ -14,7 +14,7 @@ from .._problems.reporting import order_in_result
 from .._problems.table import PROBLEMS, Problem, problem_meant, problem_of
 from .._results.export import members
 from .._results.loading import load_result
-from .._results.scheme import network_of
+from .._results.scheme import Scheme, network_of
 from .files import check_outputs, read_network
 
 
@@ -80,6 +80,8 @@ def _warn_of_unused_flags(arguments: Namespace, result: Any, problem: Problem) -
 
 def _verify(arguments: Namespace) -> int:
     result = load_result(arguments.scheme)
+    if not isinstance(result, Scheme):
+        raise ValueError(f"{arguments.scheme} holds an index code, which is verified as it loads")
     problem = problem_of(result)
     like = getattr(result, "channel", None)
     _warn_of_unused_flags(arguments, result, problem)

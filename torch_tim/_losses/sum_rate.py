@@ -9,7 +9,7 @@ from torch import Tensor
 from .._base import arguments
 from .._base.naming import public
 from .._base.tensors import as_tensor
-from .._networks.bands import heard_by
+from .._networks.bands import for_signals_of
 from .._networks.channel import Channel, as_channel
 from .._networks.channel_rates import nats, nats_over_bands
 from .._networks.pyg import node_mask, padded_like
@@ -21,7 +21,7 @@ def _nats(precoders: Any, decoders: Any, channel: Channel, gap: float) -> tuple[
     is_result = hasattr(precoders, "decoders")
     if channel.bands == 1 or is_result:
         sent = transmission(precoders, decoders, channel)
-        heard = heard_by(precoders, channel) if is_result else channel
+        heard = for_signals_of(precoders, channel) if is_result else channel
         return nats(heard, sent, gap), sent.signals.shape[-1]
     if decoders is not None:
         raise ValueError("on several bands the loss takes amplitudes, which need no decoders")

@@ -91,6 +91,14 @@ def heard_by(result: Any, channel: Kind) -> Kind:
     return heard_on(channel, getattr(result, "band", silent))
 
 
+def for_signals_of(result: Any, channel: Kind) -> Kind:
+    """As `heard_by`, for the result's `signals`. Without boost, a sparse rest has none too."""
+    heard = heard_by(result, channel)
+    if not heard.is_sparse or getattr(result, "boost", True):
+        return heard
+    return changed(heard, _rest=heard.edges.rest / result.rank)
+
+
 def check_has_bands_of(result: Any, channel: BaseChannel) -> None:
     needed = result.channel.bands if hasattr(result, "channel") else 1
     if channel.bands < needed or (channel.bands_differ and channel.bands > needed):

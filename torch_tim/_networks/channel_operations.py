@@ -11,7 +11,7 @@ from .._base import arguments
 from .._base.extras import require
 from .._base.tensors import as_tensor
 from . import channel_pyg, edges, reception
-from .bands import check_one_band, distinct_bands, heard_by
+from .bands import check_one_band, distinct_bands, for_signals_of
 from .base_channel import BaseChannel, check_bands_are_alike, conflict_graph, has_levels, with_edges
 from .channel_rates import mean_sinr, nats_at, nats_over_bands
 from .fading import drawn
@@ -163,7 +163,7 @@ class ChannelOperations(BaseChannel):
         """
         sent = reception.transmission(precoders, decoders, self)
         if hasattr(precoders, "decoders"):
-            return mean_sinr(heard_by(precoders, self), sent)
+            return mean_sinr(for_signals_of(precoders, self), sent)
         check_one_band(self, "Channel.sinr of bare precoders")
         return mean_sinr(self, sent)
 
@@ -189,7 +189,7 @@ class ChannelOperations(BaseChannel):
         """
         gap = 10 ** (arguments.decibels("gap_db", gap_db) / 10)
         power = as_tensor("power", power).to(self.device)
-        if self.bands > 1:
+        if self.bands > 1 or (self.users > 1 and power.shape[-2:] == (self.users, 1)):
             return nats_over_bands(self, power, gap, is_squared=True) / math.log(2)
         if power.shape[-1:] != (self.users,):
             raise ValueError(f"power must end in {self.users} users, got {tuple(power.shape)}")

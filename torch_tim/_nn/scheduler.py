@@ -43,7 +43,7 @@ class ProportionalFairScheduler(torch.nn.Module):
         effort: scales the fixed amount of work. Below 1 is quicker, and above 1 may do better.
         gap_db: on a channel, how far the modulation and code fall short of capacity, in dB.
         power_control: on a channel, pass False to have each user either off or at full power.
-        min_rate: a floor under each user's `throughput` in the long run; one number or `(..., K)`.
+        min_rate: a floor under each user's throughput over all frames; one number or `(..., K)`.
             A user that falls behind weighs more. Floors that cannot be met show in `shortfall`, and
             bring a warning.
 
@@ -61,6 +61,8 @@ class ProportionalFairScheduler(torch.nn.Module):
     served: Tensor
     frames: Tensor
     recent_powers: Tensor  # (..., frames, bands * K), newest first; on a channel only
+    all_served: Tensor  # with floors, which no horizon forgets: `served` and `frames` in full
+    all_frames: Tensor
     min_rate: Tensor | None = None
     gap_db, power_control, _has_warned = 0.0, True, False
 
@@ -100,6 +102,9 @@ class ProportionalFairScheduler(torch.nn.Module):
         self.register_buffer("served", torch.zeros_like(present, dtype=torch.float64))
         self.register_buffer("frames", self.served.new_zeros(()))
         self._forget_powers()
+        if self.min_rate is not None:
+            self.register_buffer("all_served", self.served.clone())
+            self.register_buffer("all_frames", self.frames.clone())
 
     def _forget_powers(self) -> None:
         if self._problem.next_frame:
@@ -116,6 +121,10 @@ class ProportionalFairScheduler(torch.nn.Module):
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         if self._problem.next_frame:  # version 0.2 stored no powers
             state.setdefault(f"{prefix}recent_powers", torch.zeros_like(self.recent_powers))
+        for name in ("served", "frames") if self.min_rate is not None else ():
+            state.setdefault(
+                f"{prefix}all_{name}", state.get(f"{prefix}{name}", getattr(self, name))
+            )
         super()._load_from_state_dict(state, prefix, *rest)
 
     @property
@@ -141,9 +150,11 @@ class ProportionalFairScheduler(torch.nn.Module):
 
     @property
     def shortfall(self) -> Tensor:
-        """How far each user's `throughput` is below its `min_rate`, `(..., K)`."""
-        floors = 0 if self.min_rate is None else self.min_rate.to(self.served)
-        return (floors - self.throughput).clamp(min=0)
+        """How far each user's mean over all frames is below its `min_rate`, `(..., K)`."""
+        if self.min_rate is None:
+            return torch.zeros_like(self.served)
+        mean = self.all_served / self.all_frames.clamp(min=1) / self.rank
+        return (self.min_rate.to(mean) - mean).clamp(min=0)
 
     def _urges(self, floors: Tensor) -> Tensor:
         """They follow from the frames that each user is behind, so a checkpoint holds them too.
@@ -152,8 +163,8 @@ class ProportionalFairScheduler(torch.nn.Module):
         frames by which a floor is missed still falls to 0.
         """
         has_floor = (floors > 0) & self.topology.present.to(floors.device)
-        behind = self.frames - self.served / self.rank / floors.where(has_floor, 1)
-        pace = (self.frames.sqrt() / 8).clamp(min=1)
+        behind = self.all_frames - self.all_served / self.rank / floors.where(has_floor, 1)
+        pace = (self.all_frames.sqrt() / 8).clamp(min=1)
         urges = (_URGE_AT_THE_FLOOR + behind / pace).where(has_floor, -torch.inf)
         # Even a floor that can be met may have to wait for every other user's turn.
         hopeless = int((urges > _MOST_URGE + self.topology.users / pace).sum())
@@ -213,4 +224,7 @@ class ProportionalFairScheduler(torch.nn.Module):
         service = getattr(result, str(problem.service))
         self.served = self.memory * self.served + service.to(self.served)
         self.frames = self.memory * self.frames + 1
+        if self.min_rate is not None:
+            self.all_served = self.all_served.double() + service.to(self.served)
+            self.all_frames = self.all_frames.double() + 1
         return result

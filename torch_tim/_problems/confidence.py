@@ -31,6 +31,7 @@ _RESCUE_RISK = 0.1  # the share of the risk for the second test
 # The rungs: first no miss at targets raised by these dB, and then these shares of the misses that
 # the test allows.
 _MARGINS_DB = (6.0, 3.0, 1.5, 0.7, 0.0)
+_RESCUED = _MARGINS_DB.index(0)  # the rung for the second test
 _BOLDNESS = (0.15, 0.3, 0.45, 0.6, 0.8)
 _RUNG_EFFORT, _BOUND_EFFORT, _BOUND_TIME = 0.4, 0.1, 0.1
 
@@ -89,30 +90,36 @@ class Schedule(NamedTuple):
     band: np.ndarray
 
 
+Ladder = dict[int, Schedule]  # by rung; a time limit may leave some out
 Solve = Callable[[Any, Budget], list[Schedule]]
 Finish = Callable[
     [int, Schedule], tuple[float, Schedule]
 ]  # by network: its worth, and as it is sent
 
 
-def _ladders(
-    request: TargetRequest, plan: Plan, solve: Solve, budget: Budget
-) -> list[list[Schedule]]:
+def _ladders(request: TargetRequest, plan: Plan, solve: Solve, budget: Budget) -> list[Ladder]:
     """Each network's schedules. Nothing here may see the later samples."""
     early = proofs.split(request.channel, plan.tested)[0]
-    rungs, found = plan.rungs(sample_count(early)), []
-    for number, (margin_db, outage) in enumerate(rungs):
+    rungs = plan.rungs(sample_count(early))
+    found: dict[int, list[Schedule]] = {}
+    for turn, number in enumerate(sorted(range(len(rungs)), key=lambda x: abs(x - _RESCUED))):
+        if found and budget.spent:
+            break
+        margin_db, outage = rungs[number]
         targets_db = np.minimum(request.targets_db + margin_db, 300)
         rung = replace(request, channel=early, targets_db=targets_db, outage=outage)
-        with budget.share(time=1 / (len(rungs) - number), progress=1 / len(rungs)) as share:
-            found.append(solve(rung, share.scaled(_RUNG_EFFORT)))
-    return [list(ladder) for ladder in zip(*found, strict=True)]
+        with budget.share(time=1 / (len(rungs) - turn), progress=1 / len(rungs)) as share:
+            found[number] = solve(rung, share.scaled(_RUNG_EFFORT))
+    return [
+        {number: found[number][index] for number in sorted(found)}
+        for index in range(request.networks)
+    ]
 
 
 def _tested(
     request: TargetRequest,
     plan: Plan,
-    ladders: list[list[Schedule]],
+    ladders: list[Ladder],
     chosen_by: Finish,
     finish: Finish,
 ) -> list[Schedule]:
@@ -126,10 +133,12 @@ def _tested(
             chances = check_slots(late[index], *sent, request.targets(index), energy)[1]
             return proofs.doubt(chances, plan.tested, plan.outage) * (schedule.power > 0)
 
-        worths = [chosen_by(index, schedule)[0] for schedule in ladder]
-        gaining = [x for n, x in enumerate(ladder) if worths[n] > max(worths[:n], default=-np.inf)]
+        worths = [chosen_by(index, schedule)[0] for schedule in ladder.values()]
+        gaining = [
+            x for n, x in enumerate(ladder.values()) if worths[n] > max(worths[:n], default=-np.inf)
+        ]
         passed = itertools.takewhile(lambda x: (doubts(x) <= plan.ladder_risk).all(), gaining)
-        rescued = ladder[len(_MARGINS_DB) - 1]
+        rescued = ladder[_RESCUED]
         terms = (
             doubts(rescued).ravel(),
             rescued.power.ravel() > 0,

@@ -11,7 +11,7 @@ from torch import Tensor
 from .._base.naming import public
 from .._base.tensors import float64_array, from_array
 from .._networks import Topology
-from .._networks.bands import heard_on
+from .._networks.bands import for_signals_of, heard_on
 from .._networks.base_channel import conflict_graph, has_levels, moves, own_gains, restricted
 from .._networks.channel import Channel
 from .._networks.channel_rates import nats
@@ -133,9 +133,9 @@ class Allocation(OnChannel, VectorScheme):
             on = self.admitted.reshape(self.channel.batch_shape.numel(), self.channel.users)
             on, rate = on.any(0).nonzero()[:, 0], torch.zeros_like(self.sinr)
             sent = Transmission(self.signals[..., on, :], self.decoders[..., on, :])
-            rate[..., on] = nats(
-                heard_on(restricted(self.channel, on), self.band[..., on]), sent, gap
-            ).to(rate)
+            rate[..., on] = nats(restricted(for_signals_of(self, self.channel), on), sent, gap).to(
+                rate
+            )
         else:
             rate = torch.log1p(self.sinr / gap)
         return rate / math.log(2) / self.rank

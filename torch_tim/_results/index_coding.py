@@ -1,4 +1,4 @@
-"""A scheme as a linear index code: receiver i already knows the messages that it does not hear."""
+"""Encoding and decoding, by an `IndexCode` or by a scheme on a topology."""
 
 from typing import Any
 
@@ -9,6 +9,8 @@ from torch import Tensor
 from .._base import arguments
 from .._base.naming import public
 from .._base.tensors import as_tensor
+from .code_data import decoded, encoded, largest_error
+from .index_code import IndexCode
 from .results import Result, check_result
 
 
@@ -20,13 +22,18 @@ def _are_integers(values: Any) -> bool:
     return isinstance(values, int) or np.asarray(values).dtype.kind in "iu"
 
 
-def _check_integers_survive(values: Tensor, scheme: Result) -> None:
-    """Slots only add them up, which is exact below 2**53. Other vectors round and then divide."""
-    if not values.numel() or not scheme.admitted.any():
-        return
-    total = values.abs().sum(-2).max().item()
+def _largest_exact_sum(scheme: Result | IndexCode) -> float:
+    """Slots only add up, which is exact below 2**53. Other vectors round and then divide."""
+    if isinstance(scheme, IndexCode):
+        return 0.5 / largest_error(scheme)
     are_slots = bool((scheme.precoders == scheme.precoders.round()).all())
-    most = 2.0**53 if are_slots else 2.0**49 * scheme.worst_gain.min().item()
+    return 2.0**53 if are_slots else 2.0**49 * scheme.worst_gain.min().item()
+
+
+def _check_integers_survive(values: Tensor, scheme: Result | IndexCode) -> None:
+    if not values.numel() or not scheme.count.any():
+        return
+    total, most = values.abs().sum(-2).max().item(), _largest_exact_sum(scheme)
     if total >= most:
         raise ValueError(
             f"the messages are integers whose sizes add up to {total:.3g}, and this code keeps "
@@ -43,28 +50,33 @@ def _rows(name: str, values: Any, rows: int, scheme: Result) -> Tensor:
 
 
 @public
-def index_encode(scheme: Result, messages: Any) -> Tensor:
-    """Combine all users' messages into one broadcast, using a scheme as an index code.
+def index_encode(scheme: Result | IndexCode, messages: Any) -> Tensor:
+    """Combine messages into one broadcast, by an index code.
 
-    In index coding, each receiver already knows the messages of the transmitters that it does not
-    hear. Jafar (IEEE Trans. Inf. Theory 60(1), 2014) shows that the two problems have the same
-    linear solutions.
+    A scheme on a topology is such a code too, over the reals. Each receiver then already knows the
+    messages of the transmitters that it does not hear (Jafar, IEEE Trans. Inf. Theory 60(1), 2014).
 
     Args:
-        scheme: an `Admission` or a `MinRank`.
-        messages: `(..., K, length)` real numbers, a row for each user. Integers that are too large
-            to come back exactly, after rounding, are refused.
+        scheme: an `IndexCode`, an `Admission` or a `MinRank`.
+        messages: `(M, n)`, a row for each message. A code on bytes takes `uint8`, or a list of
+            `bytes`. The others take real numbers, and refuse integers that are too large to come
+            back exactly after rounding. A batch of schemes takes `(..., K, n)`.
 
     Returns:
-        The broadcast, `(..., rank, length)`.
+        The broadcast, `(length, n)`; or of a scheme `(..., rank, n)`.
 
     Example:
         >>> import torch
         >>> import torch_tim as tim
-        >>> ring = tim.Topology([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
-        >>> tim.index_encode(tim.min_rank(ring), torch.randn(3, 100)).shape
-        torch.Size([2, 100])
+        >>> ring = tim.index_code(wants=torch.eye(3), knows=torch.eye(3).roll(1, 1))
+        >>> tim.index_encode(ring, torch.zeros(3, 1000, dtype=torch.uint8)).shape
+        torch.Size([2, 1000])
     """
+    if isinstance(scheme, IndexCode):
+        broadcast = encoded(scheme, messages)
+        if scheme.field == "real" and _are_integers(messages):
+            _check_integers_survive(as_tensor("messages", messages).double(), scheme)
+        return broadcast
     check_result(scheme)
     rows = _rows("messages", messages, scheme.topology.users, scheme)
     if _are_integers(messages):
@@ -73,26 +85,29 @@ def index_encode(scheme: Result, messages: Any) -> Tensor:
 
 
 @public
-def index_decode(scheme: Result, broadcast: Any, receiver: int, known: Any) -> Tensor:
-    """Recover one receiver's message from the broadcast of `index_encode`.
+def index_decode(scheme: Result | IndexCode, broadcast: Any, receiver: int, known: Any) -> Tensor:
+    """Recover one receiver's messages from the broadcast of `index_encode`.
 
     Args:
-        scheme: the `Admission` or `MinRank` that made the broadcast.
-        broadcast: `(..., rank, length)`.
-        receiver: the number of an admitted user, from 0.
-        known: `(..., K, length)`, the messages that it already has. Its own row, and the rows of
-            the transmitters that it hears, are not read.
+        scheme: the `IndexCode`, `Admission` or `MinRank` that made the broadcast.
+        broadcast: as `index_encode` gave it.
+        receiver: its number, from 0. In a scheme on a topology it must be admitted.
+        known: in the shape of the messages, with those that it already has. The other rows are not
+            read.
 
     Returns:
-        Its message, `(..., length)`.
+        Of an `IndexCode`, a row for each message that it is served, in their order. Of a scheme,
+        its one message, `(..., n)`.
 
     Example:
         >>> import torch_tim as tim
-        >>> code = tim.min_rank([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
-        >>> broadcast = tim.index_encode(code, [[5.0], [6.0], [7.0]])
-        >>> tim.index_decode(code, broadcast, 0, known=[[0.0], [6.0], [0.0]]).round().tolist()
-        [5.0]
+        >>> code = tim.index_code(wants=[[1, 0], [0, 1]], knows=[[0, 1], [1, 0]])
+        >>> broadcast = tim.index_encode(code, [b"left", b"oars"])
+        >>> bytes(tim.index_decode(code, broadcast, 0, known=[b"????", b"oars"])[0])
+        b'left'
     """
+    if isinstance(scheme, IndexCode):
+        return decoded(scheme, broadcast, receiver, known)
     check_result(scheme)
     topology = scheme.topology
     if arguments.integer("receiver", receiver) >= topology.users:

@@ -22,6 +22,8 @@ from .allocation import Allocation
 from .damage import check_whole
 from .frame import MARKER as _FRAME
 from .frame import Frame
+from .index_code import MARKER as _CODE
+from .index_code import IndexCode
 from .radio import Radio
 from .results import Admission, MinRank
 from .scheme import Scheme
@@ -205,6 +207,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     try:
         with parsing("a saved result"):
             archive = Archive(io.BytesIO(data))
+            if _CODE in archive.names:
+                return IndexCode._loaded(archive)
             marker = next((name for name in _KINDS if name in archive.names), _RESULT)
             result = _KINDS[marker](archive)
             check_whole(archive, data, marker, result)

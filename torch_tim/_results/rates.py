@@ -11,7 +11,7 @@ from .._base.limits import within_limit
 from .._base.naming import public
 from .._base.tensors import as_tensor
 from .._networks import reception
-from .._networks.bands import heard_by
+from .._networks.bands import for_signals_of
 from .._networks.channel import Channel
 from .._networks.channel_checks import check_range
 from .._networks.channel_rates import mean_sinr
@@ -61,7 +61,7 @@ def sinr(result: VectorScheme, gains: Any, snr_db: Any = None) -> Tensor:
     sent = reception.Transmission(result.precoders * shares.sqrt().unsqueeze(-1), result.decoders)
     if isinstance(gains, Channel):
         channel = in_order_of(network_of(result), gains)
-        return mean_sinr(heard_by(result, channel.to(device)), sent)
+        return mean_sinr(for_signals_of(result, channel.to(device)), sent)
     if getattr(getattr(result, "channel", None), "bands", 1) > 1:
         raise ValueError("this result is on several bands, so pass a Channel that has them")
     gains = by_label("gains", gains, shared_labels(network_of(result)))[0]

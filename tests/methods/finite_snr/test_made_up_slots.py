@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from torch_tim._base.budget import Budget
+from torch_tim._base.stages import run_stages
 from torch_tim._methods.finite_snr.slots import admission, frames
 from torch_tim._methods.finite_snr.slots.kernels import operations as ops
 from torch_tim._methods.finite_snr.slots.kernels.fixed import Needs
 from torch_tim._methods.finite_snr.slots.model import LENIENCE, SlotModel
-from torch_tim._methods.finite_snr.slots.stages import run_stages
 from torch_tim._runtime.compiler import inner
 
 

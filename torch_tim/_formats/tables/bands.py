@@ -11,7 +11,22 @@ from ..parsed import Notes
 from .body import Body
 from .header import Header, place_of
 
-_BAND = re.compile(r"band|subband|channel|chan|ch|freq.*")
+_BAND = re.compile(r"band|subband|channel|chan|ch|freq(uency)?")
+_BESIDE = re.compile(r"id|idx|index|no|num|number|radio|rf|center|centre|carrier|[kmg]?hz|[kmg]")
+
+
+def _names_bands(heading: str) -> bool:
+    """Unlike `channel_gain` or `freq_offset`."""
+    rest = [word for word in words(heading) if not _BESIDE.fullmatch(word)]
+    return bool(rest) and all(map(_BAND.fullmatch, rest))
+
+
+def _in_order(name: float | str) -> tuple[bool, list[float | str]]:
+    """Numbers within a text count as numbers, so that `ch9` comes before `ch11`."""
+    if not isinstance(name, str):
+        return False, [name]
+    parts = re.split(r"(\d+(?:\.\d+)?)", name)
+    return True, [float(part) if place % 2 else part for place, part in enumerate(parts)]
 
 
 def band_column(header: Header, options: Options) -> int | None:
@@ -22,7 +37,7 @@ def band_column(header: Header, options: Options) -> int | None:
         if (named := place_of(options.bands, header.headings, "")) not in others:
             raise ValueError(f"the column {options.bands!r} holds the links, and not the bands")
         return named
-    likely = [i for i in others if any(map(_BAND.fullmatch, words(header.headings[i])))]
+    likely = [i for i in others if _names_bands(header.headings[i])]
     if len(likely) != 1:
         cause = "several columns could hold" if likely else "no heading tells"
         raise ValueError(f"{cause} the bands; name their column with bands= (--bands)")
@@ -32,7 +47,7 @@ def band_column(header: Header, options: Options) -> int | None:
 def band_numbers(body: Body, header: Header, column: int, is_k7: bool, notes: Notes) -> np.ndarray:
     """In the order of their names. In a k7 trace, a row without one has -1."""
     codes, names = body.columns[column].codes()
-    known = sorted({*names} - {""}, key=lambda name: (isinstance(name, str), name))
+    known = sorted({*names} - {""}, key=_in_order)
     if not known or ("" in names and not is_k7) or any(name != name for name in known):
         raise ValueError(
             f"a row lacks its {header.name_of(column)!r}, which says what band it is on"

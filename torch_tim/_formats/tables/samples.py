@@ -151,13 +151,13 @@ def sample_numbers(
     for size in [len(keys)] if is_named else range(1, len(keys) + 1):
         for chosen in itertools.combinations(keys, size):
             samples = _together(*(codes[i] for i in chosen))
-            if chosen == (band_column(header, options),) and not is_named:
-                continue
-            if is_named or _makes_snapshots(samples, pairs):
+            # A round in which one band was not heard must stay a sample of that band.
+            chosen = tuple(i for i in chosen if i != band_column(header, options))
+            if chosen and (is_named or _makes_snapshots(samples, pairs)):
                 if options.samples:
                     names = listed([header.name_of(i) for i in chosen])
                     notes.append(f"samples are told apart by {names}")
                     for key in chosen:
                         _check_key(body, header, key)
-                return Samples(samples)
+                return Samples(_together(*(codes[i] for i in chosen)))
     return None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base.budget import Budget
+from ..._base.stages import run_stages
 from ..._requests.channel_request import TargetRequest
 from ..._requests.solutions import ChannelSolution
 from .precoders.free_precoders import FreeScheme, can_be_free, free_precoders
@@ -10,7 +11,6 @@ from .slots.admission import REPAIR_STAGES, STAGES, SlotAdmission
 from .slots.admission_bounds import ROUNDING, meets
 from .slots.choice import on_each_model
 from .slots.model import SlotModel
-from .slots.stages import run_stages
 from .starts import Kept, Starts, begin, check_is_covered
 
 _SLOT_TIME = 0.2  # of a time limit, where free precoders follow

@@ -10,5 +10,5 @@ the last three. `bands.py` joins one model for each band. `choice.py` picks a ch
 - `reweighing.py` admits under many weights at once, for the layer.
 - `pricing.py` finds the dearest slot at any prices, on which both kinds of bound rest.
 
-The first two each have a table of their stages, which `stages.py` walks.
+The first two each have a table of their stages, which `_base/stages.py` walks.
 """

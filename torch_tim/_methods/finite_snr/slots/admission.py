@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 
 from ...._base.budget import Budget
+from ...._base.stages import Step
 from .admission_bounds import bound_by_cliques, bound_by_prices, meets
 from .assignment import assign_slots, cells_from_subsets
 from .bands import Bands
 from .model import SlotModel
 from .pricing import PRICED_USERS, Pricing, pricing_of
-from .stages import SlotStage
 
 _SEARCH_TIME = 0.95  # of the time on a slow model; the rest is for its powers
 _FIRST_TIME, _FIRST_SECONDS = 0.3, 0.7  # the search before a proof ends at the sooner of these
@@ -28,7 +28,7 @@ class SlotAdmission:
     def __init__(self, model: SlotModel, weights: np.ndarray, rank: int, state: np.ndarray) -> None:
         self.model, self.weights, self.rank, self.state = model, weights, rank, state
         self.assigned, self.power = np.full(len(weights), -1), np.zeros(len(weights))
-        self.bound = float(weights.sum())
+        self.users, self.bound = len(weights), float(weights.sum())
 
     @property
     def weight(self) -> float:
@@ -143,13 +143,13 @@ def _may_anneal(search: SlotAdmission, budget: Budget) -> bool:
     return budget.timed or not _is_priced(search, budget)
 
 
-REPAIR_STAGES = (SlotStage("cliques", _cliques),)  # at effort 0
+REPAIR_STAGES = (Step("cliques", _cliques),)  # at effort 0
 STAGES = (
-    SlotStage("all subsets", _from_subsets, lambda search, _: search.model.is_small),
-    SlotStage("cliques", _cliques, lambda search, _: not search.model.is_small),
-    SlotStage("heaviest slot", _heaviest_slot, _is_one_priced_slot),
-    SlotStage("first annealing", _first_annealing, _is_priced, bar=0.5),
-    SlotStage("prices", _prices, _is_priced, time=_PROOF_TIME),
-    SlotStage("heaviest slot of bands", _heaviest_slot_of_bands, _has_few_copies, time=_PROOF_TIME),
-    SlotStage("annealing", SlotAdmission.anneal, _may_anneal, bar=1.0),
+    Step("all subsets", _from_subsets, lambda search, _: search.model.is_small),
+    Step("cliques", _cliques, lambda search, _: not search.model.is_small),
+    Step("heaviest slot", _heaviest_slot, _is_one_priced_slot),
+    Step("first annealing", _first_annealing, _is_priced, bar=0.5),
+    Step("prices", _prices, _is_priced, time=_PROOF_TIME),
+    Step("heaviest slot of bands", _heaviest_slot_of_bands, _has_few_copies, time=_PROOF_TIME),
+    Step("annealing", SlotAdmission.anneal, _may_anneal, bar=1.0),
 )

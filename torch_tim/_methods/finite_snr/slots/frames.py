@@ -14,6 +14,7 @@ import numpy as np
 
 from ...._base.budget import Budget
 from ...._base.limits import within_limit
+from ...._base.stages import Step, run_stages
 from ...._requests.channel_request import FrameRequest
 from ...._requests.solutions import FrameSolution
 from .choice import on_each_model
@@ -23,7 +24,6 @@ from .kernels.frame_search import complete_frame
 from .model import SlotModel, slots_for
 from .pricing import PRICED_USERS, largest_sets, pricing_of
 from .small_frames import cover, is_too_short
-from .stages import SlotStage, run_stages
 
 # At effort 1. A unit of work takes a few nanoseconds.
 _FIRST_WORK = 2e4  # for each user, of the local search before there is a good bound
@@ -85,7 +85,7 @@ class FrameSearch:
     def __init__(
         self, model: SlotModel, demands: np.ndarray, rng: np.random.Generator, budget: Budget
     ) -> None:
-        self.model, self.demands, self.rng = model, demands, rng
+        self.model, self.demands, self.rng, self.users = model, demands, rng, len(demands)
         self.state = rng.integers(2**63, size=1, dtype=np.uint64)
         work = np.inf if budget.timed else _PRICING_WORK * budget.effort
         self.pricing, self.lower = pricing_of(model, work, budget), int(demands.max())
@@ -222,15 +222,15 @@ def _has_one_band(search: FrameSearch, budget: Budget) -> bool:
 
 
 STAGES = (
-    SlotStage("all subsets", FrameSearch.solve_from_subsets, lambda x, _: x.model.is_small),
-    SlotStage("first local search", partial(FrameSearch.shorten, work=_FIRST_WORK), _is_large),
-    SlotStage("prices", FrameSearch.bound, _is_large, time=_PRICING_TIME, bar=0.5),
-    SlotStage("rounds", FrameSearch.rounds, _is_large, bar=0.5),
+    Step("all subsets", FrameSearch.solve_from_subsets, lambda x, _: x.model.is_small),
+    Step("first local search", partial(FrameSearch.shorten, work=_FIRST_WORK), _is_large),
+    Step("prices", FrameSearch.bound, _is_large, time=_PRICING_TIME, bar=0.5),
+    Step("rounds", FrameSearch.rounds, _is_large, bar=0.5),
 )
 ROUND = (
-    SlotStage("backtracking", FrameSearch.backtrack, _has_one_band),
-    SlotStage("rounding the linear program", FrameSearch.round_off, _has_one_band),
-    SlotStage("local search", FrameSearch.shorten),
+    Step("backtracking", FrameSearch.backtrack, _has_one_band),
+    Step("rounding the linear program", FrameSearch.round_off, _has_one_band),
+    Step("local search", FrameSearch.shorten),
 )
 
 

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ...._base.budget import Budget
+from .budget import Budget
 
 _log = logging.getLogger("torch_tim.search")
 
 
-class SlotStage(NamedTuple):
+class Step(NamedTuple):
     name: str
     run: Callable[[Any, Budget], None]  # on the search, which keeps the best so far and its bound
     when: Callable[[Any, Budget], bool] = lambda search, budget: True
@@ -17,10 +17,10 @@ class SlotStage(NamedTuple):
     bar: float = 0.0  # its share of the progress bar
 
 
-def run_stages(stages: Sequence[SlotStage], search: Any, budget: Budget) -> None:
-    """In order, until the search `is_proved`."""
+def run_stages(stages: Sequence[Step], search: Any, budget: Budget) -> None:
+    """In order, until the search `is_proved`. It also has a number of `users`."""
     for stage in stages:
         if not search.is_proved and stage.when(search, budget):
             with budget.share(time=stage.time, progress=stage.bar) as share:
                 stage.run(search, share)
-            _log.debug("%s: %d users", stage.name, len(search.model.users))
+            _log.debug("%s: %d users", stage.name, search.users)

@@ -1,0 +1,61 @@
+"""The code of a given length that serves the most weight."""
+
+import numpy as np
+
+from ...._base.budget import Budget
+from ...._requests import sizes
+from ...._requests.code_request import CodeRequest
+from ...._requests.request import Request
+from ..plans import PLANS
+from ..runner import search
+from . import bounds, field, lifting
+from .kernels.xor_search import LONGEST
+from .shortest import CLOSED_FORMS, shortest_code
+from .xor_search import XorSearch
+
+_ROUNDING = 1 - 1e-12
+
+
+def on_the_topology(request: CodeRequest, length: int) -> Request:
+    weights = None if request.weights is None else request.weights[None]
+    return Request(
+        request.topology, bounds.MIN_GAIN, rank=length, given_weights=weights, seed=request.seed
+    )
+
+
+def _padded(code: np.ndarray, length: int) -> np.ndarray:
+    return np.pad(code, ((0, length - len(code)), (0, 0)))
+
+
+def heaviest_code(request: CodeRequest, length: int, budget: Budget) -> tuple[np.ndarray, float]:
+    """And an upper bound on the weight. On a tie, XORs win."""
+    users, total = len(request.messages), float(request.worth.sum())
+    if bounds.by_receivers_in_turn(request) <= length:
+        with budget.share(time=0.4, progress=0.4) as share:
+            code = shortest_code(request, share, enough=length)[0]
+        if len(code) <= length:
+            return _padded(code, length), total
+
+    def merit(code: np.ndarray) -> float:
+        return request.worth[field.decodable(code, request)].sum() / _ROUNDING ** field.is_xor(code)
+
+    posed, plan = (
+        on_the_topology(request, length),
+        PLANS["auto"] if users <= sizes.SMALL else CLOSED_FORMS,
+    )
+    with budget.share(time=0.35, progress=0.25) as share:
+        found = search(posed, share, plan)
+    bound = float(found.upper_bound[0])
+    vectors = [np.reshape(x, (users, length)) for x in (found.precoders, found.decoders)]
+    codes = [field.general_position(length, request.wants.shape[1])]
+    codes += lifting.over_bytes(vectors[0], vectors[1], request) if vectors[0].any() else []
+    best = max(codes, key=merit)
+    if merit(best) < bound * _ROUNDING or not field.is_xor(best):
+        with budget.share(time=0.25, progress=0.1) as share:
+            slots = np.reshape(search(posed, share, PLANS["coloring"]).precoders, (users, length))
+        colored = lifting.by_colors(np.where(slots.any(1), abs(slots).argmax(1), -1), request)
+        xor = max([_padded(colored, length), *filter(field.is_xor, codes)], key=merit)
+        if length <= LONGEST:
+            xor = XorSearch(request).heavier(xor, bound * _ROUNDING, budget)
+        best = max(xor, best, key=merit)
+    return best, bound

@@ -1,0 +1,1 @@
+"""The shortest broadcast for receivers that already know some messages."""
