@@ -55,7 +55,7 @@ def test_every_flag_is_still_there(release):
 
 def test_saved_objects_open_whole_and_carry_on(release):
     kept = torch.load(release / "objects.pt", weights_only=False)
-    assert all(item is getattr(tim, name) for name, item in kept["names"].items())
+    assert all(item is pin_release.public()[name] for name, item in kept["names"].items())
     assert_holds(pin_release.behaviour(kept), torch.load(release / "behaviour.pt"))
 
 
@@ -67,12 +67,13 @@ def test_state_dicts_resume(release):
     kept["scheduler"].step()
     kept["channel_scheduler"].step()
     kept["fading_scheduler"].step()
+    kept["floor_scheduler"].step()
     kept["phase_optimizer"].step(lambda: kept["phases"][0].real.sum())
     for name, state in torch.load(release / "state_dicts.pt").items():
         kept[name].load_state_dict(state)
     found, expected = pin_release.behaviour(kept), torch.load(release / "behaviour.pt")
     resumed = {"optimizer", "X", "gradient", "frames", "throughput", "bit_rates"}
-    for key in {*resumed, "next_phases", "expected_rates"} & {*expected}:
+    for key in {*resumed, "next_phases", "expected_rates", "shortfall"} & {*expected}:
         assert_holds(found[key], expected[key])
 
 
@@ -100,6 +101,12 @@ def test_results_open_whole_and_export_all_that_they_did(release, name, tmp_path
         written, stored = (dict(read(path.with_suffix(suffix))) for path in (new, old))
         for key in stored.keys() - {"__header__"}:
             assert repr(written[key]) == repr(stored[key]), key
+
+
+@pytest.mark.parametrize("name", pin_release.CODES)
+def test_codes_open_whole(release, name):
+    code = tim.load_result(sample(release, f"{name}.npz"))
+    assert_holds(pin_release.contents(code), torch.load(release / "behaviour.pt")[name])
 
 
 @pytest.mark.parametrize("name", pin_release.SWEEPS)

@@ -35,17 +35,21 @@ SWEEPS = {
     "channel_sweep": CHANNEL_SWEEP,
     "fading_sweep": CHANNEL_SWEEP
     | {"methods": ["slots", "shortest-frame"], "fading": "rayleigh", "outage": 0.1},
+    "bands_sweep": CHANNEL_SWEEP | {"bands": 2, "levels_db": [0, -10]},
     "streams_sweep": SWEEP
     | {"users": 5, "links": 9, "methods": ["admit-streams:streams=2", "symmetric-dof"]},
 }
 RESULTS: tuple[str, ...] = ("admission", "min_rank", "allocation", "allocations", "best_rate")
 RESULTS += ("reliable", "on_samples", "floors", "fairest", "frame", "survey_frame")
-RESULTS += ("streams", "symmetric")
+RESULTS += ("streams", "symmetric", "sparse_rate", "proved", "proved_frame")
+CODES = "code", "weighted_code"
 STATEFUL: tuple[str, ...] = ("factors", "optimizer", "layer", "scheduler", "channel_layer")
 STATEFUL += ("channel_scheduler", "phases", "phase_optimizer", "fading_layer", "fading_scheduler")
+STATEFUL += ("floor_scheduler",)
 # The version that first had each sample that 0.1 had not.
 SINCE = dict.fromkeys((*RESULTS[2:5], "channel_sweep"), "0.2.0")
-SINCE |= dict.fromkeys((*RESULTS[5:], "fading_sweep", "streams_sweep"), "0.3.0")
+SINCE |= dict.fromkeys((*RESULTS[5:13], "fading_sweep", "streams_sweep"), "0.3.0")
+SINCE |= dict.fromkeys((*RESULTS[13:], *CODES, "bands_sweep"), "0.4.0")
 _PROTOCOLS = ("__init__", "__len__", "__getitem__", "__iter__")
 
 
@@ -119,6 +123,7 @@ def objects() -> dict[str, Any]:
     return {
         **_moving_gains(layout.gains, survey),
         **_complex_points(),
+        **_radios_and_codes(layout.gains),
         "floors": tim.maximize_rate(placed, min_rate=0.5),
         "fairest": tim.maximize_min_sinr(channels),
         "streams": tim.admit_streams(padded, 3, streams=2, antennas=2),
@@ -175,6 +180,31 @@ def _moving_gains(gains: torch.Tensor, survey: torch.Tensor) -> dict[str, Any]:
     }
 
 
+def _radios_and_codes(gains: torch.Tensor) -> dict[str, Any]:
+    fades = 1 + torch.arange(80 * 2 * 25.0).sin().view(80, 2, 5, 5) / 3
+    banded = tim.Channel.from_bands(gains * fades, 110, "vwxyz", samples=True)
+    sparse = tim.Channel(gains, 110, conflicts=torch.eye(5).roll(1, 1), bands=2).sparse(2)
+    terms: dict[str, Any] = {"outage": 0.2, "levels_db": [-1, -9], "confidence": 0.9}
+    scheduler = tim.ProportionalFairScheduler(sparse, horizon=20, min_rate=1)
+    for _ in range(3):
+        scheduler.step()
+    wants, knows = torch.eye(5), torch.eye(5).roll(1, 1)
+    return {
+        "banded": banded,
+        "sparse": sparse,
+        "edges": sparse.edges,
+        "sparse_rate": tim.maximize_rate(sparse),
+        "proved": tim.admit_at_sinr(banded, 1, 10, **terms),
+        "proved_frame": tim.shortest_frame(banded, 10, 2, **terms),
+        "floor_scheduler": scheduler,
+        "alignment": tim.AlignmentLoss(),
+        "code": tim.index_code(wants, knows),
+        "weighted_code": tim.index_code(
+            wants, knows, 2, torch.arange(25.0).view(5, 5), field="real"
+        ),
+    }
+
+
 def _lost_power(phases: torch.Tensor) -> torch.Tensor:
     return -(torch.tensor([1j, -2, 3 + 4j, 1 - 1j]) * phases).sum().abs().square()
 
@@ -200,10 +230,10 @@ def contents(item: Any, names: tuple[str, ...] = ()) -> Any:
         names = ("mask", "labels", "present", "positions")
     elif isinstance(item, tim.Channel):
         names = ("gains", "snr_db", "conflicts", "labels", "present", "positions")
-        names += ("fading", "samples", "power_db", "noise_db")
+        names += ("fading", "samples", "power_db", "noise_db", "bands", "is_sparse")
     elif isinstance(item, tim.Admission | tim.MinRank | tim.Allocation):
         names = (*vars(item), "topology")
-    elif isinstance(item, tim.Frame | tim.StreamAdmission | tim.SymmetricDof):
+    elif isinstance(item, tim.Frame | tim.StreamAdmission | tim.SymmetricDof | tim.IndexCode):
         names = tuple(vars(item))
     elif isinstance(item, tuple):
         names = getattr(item, "_fields", ())
@@ -229,7 +259,8 @@ def behaviour(kept: dict[str, Any]) -> dict[str, Any]:
     facts["draws"] = [contents(x) for x in (kept["dataset"][2], *kept["stream"])]
     facts["shown"] = [repr(kept[name]) for name in ("manifold", "status", "layer", "objective")]
     facts |= _on_channels(kept) if "channel" in kept else {}
-    return facts | (_since_fading(kept) if "fading" in kept else {})
+    facts |= _since_fading(kept) if "fading" in kept else {}
+    return facts | (_since_bands(kept) if "banded" in kept else {})
 
 
 def _on_channels(kept: dict[str, Any]) -> dict[str, Any]:
@@ -244,7 +275,7 @@ def _on_channels(kept: dict[str, Any]) -> dict[str, Any]:
 
 def _since_fading(kept: dict[str, Any]) -> dict[str, Any]:
     facts = {
-        name: contents(kept[name]) for name in (*RESULTS[5:], "fading", "surveyed", "solution")
+        name: contents(kept[name]) for name in (*RESULTS[5:13], "fading", "surveyed", "solution")
     }
     facts["manifolds"] = [repr(kept[name]) for name in ("circle", "stiefel")]
     kept["phase_optimizer"].step(lambda: _lost_power(kept["phases"][0]))
@@ -252,6 +283,15 @@ def _since_fading(kept: dict[str, Any]) -> dict[str, Any]:
     facts["reliable_decision"] = kept["fading_layer"](torch.linspace(1, 2, 5), kept["fading"])
     facts["expected_rates"] = kept["fading_scheduler"].throughput
     facts["next_fading_frame"] = kept["fading_scheduler"].step().verified
+    return facts
+
+
+def _since_bands(kept: dict[str, Any]) -> dict[str, Any]:
+    names = (*RESULTS[13:], *CODES, "banded", "sparse", "edges")
+    facts = {name: contents(kept[name]) for name in names}
+    facts["alignment"] = kept["alignment"](torch.linspace(0, 1, 12).view(6, 2), kept["ring"])
+    facts["shortfall"] = kept["floor_scheduler"].shortfall
+    facts["next_floor_frame"] = kept["floor_scheduler"].step().verified
     return facts
 
 
@@ -270,6 +310,8 @@ def main(argv: list[str] | None = None) -> None:
     for name in RESULTS:
         for suffix in ("npz", "json", "mat", "csv"):
             kept[name].save(folder / f"{name}.{suffix}")
+    for name in CODES:
+        kept[name].save(folder / f"{name}.npz")
     torch.save(behaviour(kept), folder / "behaviour.pt")
 
     for name, settings in SWEEPS.items():

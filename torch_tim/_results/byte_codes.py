@@ -8,8 +8,8 @@ import numpy as np
 from .._base.budget import Budget
 from .._runtime.compiler import inner, kernel
 
-_BLOCK = 16_384  # bytes of a row at a time, which stay in the cache
-_SECONDS_A_BYTE = 1e-10
+_BLOCK = 65_536  # bytes of a row at a time, which stay in the cache
+_SECONDS_A_BYTE = 5e-11
 
 
 def _products() -> np.ndarray:
@@ -38,29 +38,51 @@ def _add(out: np.ndarray, row: np.ndarray, factor: int, products: np.ndarray) ->
             out[place] ^= product if row[place] & mask else np.uint8(0)
 
 
+@inner
+def _set_to_sum(out: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    for place in range(len(out)):
+        out[place] = first[place] ^ second[place]
+
+
 @kernel
 def _combine(
     terms: np.ndarray,
     rows: np.ndarray,
     out: np.ndarray,
-    first: int,
-    last: int,
+    begin: int,
+    end: int,
+    is_new: bool,
     products: np.ndarray,
 ) -> None:
-    for begin in range(first * _BLOCK, last * _BLOCK, _BLOCK):
-        end = begin + _BLOCK
-        for target, source, factor in terms:
-            _add(out[target, begin:end], rows[source, begin:end], factor, products)
+    """Each term is a row of `out`, one of `rows` and a factor, in the order of the first."""
+    for start in range(begin, end, _BLOCK):
+        stop, term = start + _BLOCK, 0
+        for target in range(len(out)):
+            block = out[target, start:stop]
+            is_pair = term + 1 < len(terms) and terms[term + 1, 0] == target
+            if is_new and is_pair and terms[term, 2] == terms[term + 1, 2] == 1:
+                _set_to_sum(
+                    block, rows[terms[term, 1], start:stop], rows[terms[term + 1, 1], start:stop]
+                )
+                term += 2
+            elif is_new:
+                block[:] = 0
+            while term < len(terms) and terms[term, 0] == target:
+                _add(block, rows[terms[term, 1], start:stop], terms[term, 2], products)
+                term += 1
 
 
-def add_product(out: np.ndarray, factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`out += factors @ rows`. A row whose factors are all 0 is not read."""
+def product(factors: np.ndarray, rows: np.ndarray, onto: np.ndarray | None = None) -> np.ndarray:
+    """`factors @ rows`, perhaps added `onto` an array. Rows with no factor are not read."""
     terms = np.column_stack([*factors.nonzero(), factors[factors != 0]])
+    out = np.empty((len(factors), rows.shape[1]), np.uint8) if onto is None else onto
 
     def combine(first: int, last: int) -> None:
-        _combine(terms, rows, out, first, last, PRODUCTS)
+        _combine(terms, rows, out, first * _BLOCK, last * _BLOCK, onto is None, PRODUCTS)
 
-    Budget().in_chunks(combine, -(-out.shape[1] // _BLOCK), _SECONDS_A_BYTE * _BLOCK * len(terms))
+    # A sum of two rows only waits for memory, where more threads do not help.
+    passes = max(len(terms) - 2 * len(out), 0) + 7 * np.count_nonzero(factors > 1)
+    Budget().in_chunks(combine, -(-out.shape[1] // _BLOCK), _SECONDS_A_BYTE * _BLOCK * passes)
     return out
 
 

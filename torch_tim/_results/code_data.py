@@ -8,7 +8,7 @@ from torch import Tensor
 
 from .._base import arguments
 from .._base.tensors import as_tensor
-from .byte_codes import add_product
+from .byte_codes import product
 from .index_code import IndexCode
 
 _BYTES = bytes | bytearray | memoryview
@@ -52,12 +52,10 @@ def _real_product(factors: Any, rows: Tensor) -> Tensor:
 
 
 def encoded(code: IndexCode, messages: Any) -> Tensor:
-    length, count = code.matrix.shape
+    count = code.matrix.shape[1]
     if code.field == "real":
         return _real_product(code.matrix, _reals("messages", messages, count))
-    rows = _bytes("messages", messages, count)
-    out = np.zeros((length, rows.shape[1]), np.uint8)
-    return _like(add_product(out, code.matrix.numpy(), rows), messages)
+    return _like(product(code.matrix.numpy(), _bytes("messages", messages, count)), messages)
 
 
 def largest_error(code: IndexCode) -> float:
@@ -82,8 +80,5 @@ def decoded(code: IndexCode, broadcast: Any, receiver: int, known: Any) -> Tenso
         return _real_product(factors, received) - _real_product(factors @ matrix * knows, own)
     packets = _bytes("broadcast", broadcast, len(matrix))
     rows = _bytes("known", known, count, packets.shape[1])
-    passed = add_product(
-        np.zeros((len(factors), count), np.uint8), factors, np.ascontiguousarray(matrix)
-    )
-    out = add_product(np.zeros((len(factors), packets.shape[1]), np.uint8), factors, packets)
-    return _like(add_product(out, passed * knows, rows), broadcast)
+    passed = product(factors, np.ascontiguousarray(matrix)) * knows
+    return _like(product(passed, rows, onto=product(factors, packets)), broadcast)

@@ -19,6 +19,7 @@ from .projection import projections
 from .xor_search import XorSearch
 
 CLOSED_FORMS = without(WHOLE_SEARCH, Kind.NUMERICAL)
+_MENDING_EFFORT = 0.1
 _MOST_LINKS = 50_000  # above this the closed forms take seconds for each length
 
 
@@ -103,11 +104,22 @@ class CodeSearch:
             vectors = [np.reshape(x, (self.users, -1)) for x in (found.precoders, found.decoders)]
             if not vectors[0].any(1).all():
                 return
-            codes = lifting.over_bytes(vectors[0], vectors[1], self.request)
-            if not self.offer(
-                next((x for x in codes if field.decodable(x, self.request).all()), None)
-            ):
+            if not self.offer(self._lifted(vectors[0], vectors[1], budget)):
                 return
+
+    def _lifted(
+        self, precoders: np.ndarray, decoders: np.ndarray, budget: Budget
+    ) -> np.ndarray | None:
+        """The few wants with vectors of no closed form, such as those served last, are searched."""
+        most, start = -1, None
+        for code in lifting.over_bytes(precoders, decoders, self.request):
+            if (served := field.decodable(code, self.request)).all():
+                return code
+            if field.is_xor(code) and served.sum() > most and len(code) <= LONGEST:
+                most, start = served.sum(), code
+        if start is None:
+            return None
+        return XorSearch(self.request).shortened(start, len(start), budget.scaled(_MENDING_EFFORT))
 
     def lift_any_scheme(self, budget: Budget) -> None:
         self.lift(budget, WHOLE_SEARCH)

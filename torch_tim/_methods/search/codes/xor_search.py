@@ -52,7 +52,7 @@ class XorSearch:
             yield temperature, work * (1 + number // len(_TEMPERATURES))
 
     def shortened(self, code: np.ndarray, length: int, budget: Budget) -> np.ndarray | None:
-        """A code of this length for every want, from a longer one."""
+        """A code of this length for every want, from a longer one or one that serves only some."""
         ones = np.ones(len(self.request.messages))
         for run in self._runs(length, budget):
             vectors = as_vectors(code)
