@@ -164,6 +164,13 @@ def test_bands_that_lose_other_rounds_keep_all_of_them(keys, tmp_path):
     assert (heard[..., 0, 0] > 0).tolist() == [[n % 4 != 1, n % 4 != 3] for n in range(40)]
 
 
+def test_a_k7_row_without_a_channel_counts_on_every_band(tmp_path):
+    survey(path := tmp_path / "trace.k7", '{"node_count": 4}\n')
+    path.write_text(path.read_text() + "2020-01-01T00:10:11,a,d,,-30,1\n")
+    samples = tim.load_channel(path, 100, FLOWS, bands=True, samples=True).samples
+    assert (samples[:, :, 1, 0] > 1e-4).nonzero().tolist() == [[1, 0], [1, 1]]
+
+
 def test_stacks_and_refusals(tmp_path):
     np.save(
         tmp_path / "stack.npy", gains_db := -60 - 20 * np.random.default_rng(0).random((5, 2, 3, 3))

@@ -31,13 +31,15 @@ def _ascend_each_band(
 ) -> None:
     """Silent users may join, but nobody changes band."""
     bands, users = powers.shape
+    sent = powers.sum(0)
     for band in range(bands):
         weights = rates.weights.copy()
         for sender in range(users * (bands > 1)):
-            if powers[band, sender] == 0 and powers[:, sender].any():
+            if powers[band, sender] == 0 and sent[sender] > 0:
                 for user in range(users):
                     weights[user] *= user != sender and not rates.conflicts[sender, user]
         ascend(_on_band(rates, band, weights), burdens, powers[band], work / bands, stop)
+        sent += powers[band]
 
 
 @inner

@@ -31,6 +31,7 @@ _PAYING_SHARE = 1e-3  # of the rate, which the last two rounds must gain, up to 
 _TEMPERATURE, _USUAL_USERS = 0.05, 50
 # Choosing bands has far more local optima. So there are more rounds, which cool from this share.
 _ROUNDS_ON_BANDS, _HOTTEST, _LONGEST_COOLING = 10, 1.0, 50
+_KICKED_BANDS = 4  # of each owner in a round, since each kick already looks at all of them
 
 
 class Networks(NamedTuple):
@@ -102,11 +103,12 @@ def _round(
     stop: np.ndarray,
 ) -> None:
     """Users are kicked in about this order, shuffled. Those with near numbers share the cache."""
+    window = _WINDOW if len(links.own) == len(links.sender) else len(order)
     for turn in range(kicks):
         if is_set(stop):
             return
         place = turn % len(order)
-        other = place + below(draws, min(len(order) - place, _WINDOW))
+        other = place + below(draws, min(len(order) - place, window))
         order[place], order[other] = order[other], order[place]
         gain = kick(links, agenda, order[place], draws, stop)
         conclude(links, agenda, gain > temperature * math.log(1 - uniform(draws)))
@@ -124,9 +126,10 @@ def _search(
     stop: np.ndarray,
 ) -> None:
     """From the powers of FPLinQ. `order` has the users with weight."""
-    agenda, record, length = new_agenda(len(best)), 0.0, max(len(order), _SHORTEST_ROUND)
+    agenda, record, bands = new_agenda(len(best)), 0.0, len(best) // len(links.sender)
+    length = max(len(order) * min(bands, _KICKED_BANDS) // bands, _SHORTEST_ROUND)
     rounds = _ROUNDS * max(effort, effort**_THRIFT)
-    has_one_band = len(best) == len(links.sender)
+    has_one_band = bands == 1
     rounds *= 1 if has_one_band else _ROUNDS_ON_BANDS
     if links.power_control and has_one_band and not len(links.conflicts.users):
         _round_to_levels(links)
@@ -148,11 +151,7 @@ def _search(
     last = second_last = 0.0
     record = _keep_if_best(links, best, record)
     temperature = _TEMPERATURE * record / len(order) * min(1, _USUAL_USERS / len(order))
-    hottest = (
-        temperature
-        if has_one_band
-        else _HOTTEST * record * len(best) / len(links.sender) / len(order)
-    )
+    hottest = temperature if has_one_band else _HOTTEST * record * bands / len(order)
     cooling, turn = math.ceil(min(rounds, _LONGEST_COOLING)), 0
     while rounds >= _LEAST_ROUNDS and not is_set(stop):
         turn = turn % cooling + 1
