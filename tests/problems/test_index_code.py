@@ -5,6 +5,7 @@ import math
 import pickle
 
 import numpy as np
+import pandas
 import pytest
 import torch
 from coded_caching import central_placement, wanted_parts
@@ -75,6 +76,26 @@ def test_rings_save_a_packet_each():
     code = tim.index_code(np.eye(100), np.kron(np.eye(20), np.roll(np.eye(5), 1, 1)))
     assert code.optimal and code.length == 80 and code.matrix.max() == 1
     assert_delivers(code)
+    assert tim.index_code(code.wants, code.knows, length=72, effort=0.1).count == 90
+
+
+def test_no_hurry_makes_a_code_worse_than_plain_messages():
+    for seed in range(10):
+        wants, knows = random_problem(seed, 40, 14, known=0.1)
+        for field in ("bytes", "real"):
+            assert tim.index_code(wants, knows, field=field, time_limit=1e-6).length <= 14
+        assert (
+            tim.index_code(wants, knows, 4, time_limit=1e-6).count
+            >= np.sort(wants.sum(0))[-4:].sum()
+        )
+
+
+def test_dataframes_are_matched_by_label_and_views_are_read():
+    wants, knows = (pandas.DataFrame(np.eye(2), columns=list(x)) for x in ("ab", "ba"))
+    assert tim.index_code(wants, knows).matrix.tolist() == [[1, 1]]
+    with pytest.raises(ValueError, match="the labels of wants"):
+        tim.index_code(wants, knows.rename(columns={"a": "c"}))
+    assert tim.index_code(np.ones((1, 3), bool)[::-1], np.zeros((1, 3))).length == 3
 
 
 def test_where_xors_cannot_do_the_larger_field_does():

@@ -26,7 +26,8 @@ def as_tensor(name: str, values: Any) -> Tensor:
         if dtype.itemsize > 8 or (dtype.kind == "u" and dtype.itemsize > 1):
             is_whole = dtype.kind == "u" and array.max(initial=0) < 2**63  # more would wrap around
             dtype = np.dtype(np.int64 if is_whole else np.float64)
-        values = torch.from_numpy(np.require(array, dtype, ["C", "W"]))
+        array = np.require(array, dtype, ["C", "W"])  # which leaves a reversed axis of length 1
+        values = torch.from_numpy(array.copy() if min(array.strides, default=0) < 0 else array)
     if values.layout != torch.strided:
         raise TypeError(f"{name} must be dense, got {values.layout}")
     if values.is_complex():

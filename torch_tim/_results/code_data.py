@@ -21,8 +21,10 @@ def _check_shape(name: str, shape: tuple[int, ...], rows: int, width: int | None
 
 
 def _bytes(name: str, values: Any, rows: int, width: int | None = None) -> np.ndarray:
-    if isinstance(values, list | tuple) and values and all(isinstance(x, _BYTES) for x in values):
-        values = [np.frombuffer(x, np.uint8) for x in values]
+    if isinstance(values, list | tuple) and any(isinstance(x, _BYTES) for x in values):
+        if not all(isinstance(x, _BYTES) for x in values):
+            raise TypeError(f"{name} must be bytes in every row; an unknown one may hold any")
+        values = [np.frombuffer(bytes(x), np.uint8) for x in values]
         if len(sizes := {len(x) for x in values}) > 1:
             raise ValueError(f"{name} must be of one size, got {min(sizes)} to {max(sizes)} bytes")
     values = values if isinstance(values, Tensor) else np.asarray(values)

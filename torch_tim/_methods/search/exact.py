@@ -138,11 +138,15 @@ class ExactSearch:
         starts, steps = _STARTS + self.failures, aligner.exploring.steps
         if (strain := self._strain(on, self.scheme, starts, steps, aligner)) is None:
             part.offer(self.scheme * on[:, None])
-        elif len(suspects := self._suspects(strain, aligner)) > self.largest_core:
-            return _TOO_LARGE_PENALTY
-        elif not self._refute(suspects, aligner.budget):
-            self.failures += 1
-            return _UNREFUTED_PENALTY
+        else:
+            if part.rank >= self.largest_core:  # so few users always fit, and are not worth seeking
+                return _TOO_LARGE_PENALTY
+            suspects = self._suspects(strain, aligner)
+            if len(suspects) > self.largest_core:
+                return _TOO_LARGE_PENALTY
+            if not self._refute(suspects, aligner.budget):
+                self.failures += 1
+                return _UNREFUTED_PENALTY
         self.failures = 0
         return 1
 

@@ -21,6 +21,16 @@ from ..._results.verdict import Sense
 from ..min_rank.solve import lowest_ranks
 
 
+def _in_order_of(wants: Any, name: str, values: Any) -> Any:
+    """Two DataFrames are matched by their labels."""
+    if not (hasattr(wants, "reindex_like") and hasattr(values, "reindex_like")):
+        return values
+    for ours, theirs in zip(wants.axes, values.axes, strict=False):
+        if set(ours) != set(theirs) or not (ours.equals(theirs) or theirs.is_unique):
+            raise ValueError(f"{name} must have the labels of wants, each once")
+    return values.reindex_like(wants)
+
+
 def _flags(name: str, values: Any, shape: tuple[int, ...] | None = None) -> np.ndarray:
     flags = as_tensor(name, values)
     if shape is None:
@@ -42,7 +52,7 @@ def _weights(weights: Any, wants: np.ndarray, length: int | None) -> np.ndarray 
         raise ValueError(f"weights has shape {values.shape}, and wants {wants.shape}")
     values = np.where(wants, values, 0)
     if (is_wrong := np.isnan(values) | (values > 1e290)).any():  # sums must stay finite
-        raise ValueError(f"weights must be finite, got {values[is_wrong][0]}")
+        raise ValueError(f"weights must be finite and below 1e290, got {values[is_wrong][0]}")
     return values
 
 
@@ -52,7 +62,12 @@ def _over_the_reals(
     if length is None:
         found = lowest_ranks(request.topology, bounds.MIN_GAIN, request.seed, budget)
         decoders, precoders = found.scheme[:, 0, :, : found.ranks[0]]
-        bound = max(found.lower[0], bounds.by_receivers_in_turn(request))
+        bound, messages = (
+            max(found.lower[0], bounds.by_receivers_in_turn(request)),
+            request.wants.shape[1],
+        )
+        if found.ranks[0] > messages:  # a hurried colouring may part the wants of one message
+            return np.eye(messages), bound
     else:
         scheme = search(on_the_topology(request, length), budget)
         decoders, precoders = (
@@ -94,7 +109,7 @@ def index_code(
     """Find a short broadcast for receivers that already know some of the messages.
 
     That is index coding (Birk and Kol, 1998). Each packet of the code is a linear combination of
-    messages, and of two codes that are as good, one of plain XORs is taken. `index_encode` and
+    messages. On bytes, ties go to a code of plain XORs. `index_encode` and
     `index_decode` run it on data.
 
     Args:
@@ -125,6 +140,7 @@ def index_code(
     """
     field, seed = arguments.one_of("field", field, FIELDS), arguments.integer("seed", seed)
     length = None if length is None else within_limit("rank", arguments.integer("length", length))
+    knows, weights = _in_order_of(wants, "knows", knows), _in_order_of(wants, "weights", weights)
     wants = _flags("wants", wants)
     knows = _flags("knows", knows, wants.shape)
     wants &= ~knows

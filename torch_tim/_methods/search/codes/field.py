@@ -69,6 +69,18 @@ def decodable(code: np.ndarray, request: CodeRequest) -> np.ndarray:
     return found[request.wants]
 
 
+def packets_needed(code: np.ndarray, request: CodeRequest) -> np.ndarray:
+    """`(wants, packets)`: those that a decoder of each want reads. The code must serve them all."""
+    needed = []
+    for wants, lacks in zip(request.wants, ~request.knows, strict=True):
+        count = int(lacks.sum())
+        reduced, pivots, _ = _reduced(
+            np.hstack([code[:, lacks], np.eye(len(code), dtype=np.uint8)]), count
+        )
+        needed.append(reduced[pivots[wants[lacks]], count:] > 0)
+    return np.vstack(needed)
+
+
 def cauchy(rows: int, columns: int) -> np.ndarray:
     """Every square part of it is invertible, if there are at most 256 rows and columns together."""
     top, side = np.arange(rows) % 128, np.arange(columns) % (256 - min(rows, 128)) + min(rows, 128)

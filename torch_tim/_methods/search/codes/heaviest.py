@@ -14,6 +14,7 @@ from .shortest import CLOSED_FORMS, shortest_code
 from .xor_search import XorSearch
 
 _ROUNDING = 1 - 1e-12
+_HOPELESS_EFFORT = 0.05  # for a code of all wants that cannot fit, and only lends its packets
 
 
 def on_the_topology(request: CodeRequest, length: int) -> Request:
@@ -27,14 +28,27 @@ def _padded(code: np.ndarray, length: int) -> np.ndarray:
     return np.pad(code, ((0, length - len(code)), (0, 0)))
 
 
+def _best_packets(code: np.ndarray, length: int, request: CodeRequest) -> np.ndarray:
+    """Of a code for every want. Each time, the packet with the least weight at stake goes."""
+    needs, is_kept = field.packets_needed(code, request), np.ones(len(code), bool)
+    worth = request.worth.copy()
+    at_stake = worth @ needs
+    for _ in range(len(code) - length):
+        packet = np.where(is_kept, at_stake, np.inf).argmin()
+        lost, is_kept[packet] = needs[:, packet], False
+        at_stake -= worth[lost] @ needs[lost]
+        worth[lost] = 0
+    return code[is_kept]
+
+
 def heaviest_code(request: CodeRequest, length: int, budget: Budget) -> tuple[np.ndarray, float]:
     """And an upper bound on the weight. On a tie, XORs win."""
     users, total = len(request.messages), float(request.worth.sum())
-    if bounds.by_receivers_in_turn(request) <= length:
-        with budget.share(time=0.4, progress=0.4) as share:
-            code = shortest_code(request, share, enough=length)[0]
-        if len(code) <= length:
-            return _padded(code, length), total
+    effort = 1 if bounds.by_receivers_in_turn(request) <= length else _HOPELESS_EFFORT
+    with budget.share(time=0.4, progress=0.4) as share:
+        whole = shortest_code(request, share.scaled(effort), enough=length)[0]
+    if len(whole) <= length:
+        return _padded(whole, length), total
 
     def merit(code: np.ndarray) -> float:
         return request.worth[field.decodable(code, request)].sum() / _ROUNDING ** field.is_xor(code)
@@ -47,7 +61,11 @@ def heaviest_code(request: CodeRequest, length: int, budget: Budget) -> tuple[np
         found = search(posed, share, plan)
     bound = float(found.upper_bound[0])
     vectors = [np.reshape(x, (users, length)) for x in (found.precoders, found.decoders)]
-    codes = [field.general_position(length, request.wants.shape[1])]
+    plain, generic = (
+        np.eye(whole.shape[1], dtype=np.uint8),
+        field.general_position(length, whole.shape[1]),
+    )
+    codes = [_best_packets(plain, length, request), _best_packets(whole, length, request), generic]
     codes += lifting.over_bytes(vectors[0], vectors[1], request) if vectors[0].any() else []
     best = max(codes, key=merit)
     if merit(best) < bound * _ROUNDING or not field.is_xor(best):
