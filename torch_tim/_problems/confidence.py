@@ -92,9 +92,8 @@ class Schedule(NamedTuple):
 
 Ladder = dict[int, Schedule]  # by rung; a time limit may leave some out
 Solve = Callable[[Any, Budget], list[Schedule]]
-Finish = Callable[
-    [int, Schedule], tuple[float, Schedule]
-]  # by network: its worth, and as it is sent
+# From a network's number and a schedule to its worth, and to the schedule as it is sent.
+Finish = Callable[[int, Schedule], tuple[float, Schedule]]
 
 
 def _ladders(request: TargetRequest, plan: Plan, solve: Solve, budget: Budget) -> list[Ladder]:

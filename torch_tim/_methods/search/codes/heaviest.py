@@ -53,18 +53,14 @@ def heaviest_code(request: CodeRequest, length: int, budget: Budget) -> tuple[np
     def merit(code: np.ndarray) -> float:
         return request.worth[field.decodable(code, request)].sum() / _ROUNDING ** field.is_xor(code)
 
-    posed, plan = (
-        on_the_topology(request, length),
-        PLANS["auto"] if users <= sizes.SMALL else CLOSED_FORMS,
-    )
+    posed = on_the_topology(request, length)
+    plan = PLANS["auto"] if users <= sizes.SMALL else CLOSED_FORMS
     with budget.share(time=0.35, progress=0.25) as share:
         found = search(posed, share, plan)
     bound = float(found.upper_bound[0])
     vectors = [np.reshape(x, (users, length)) for x in (found.precoders, found.decoders)]
-    plain, generic = (
-        np.eye(whole.shape[1], dtype=np.uint8),
-        field.general_position(length, whole.shape[1]),
-    )
+    plain = np.eye(whole.shape[1], dtype=np.uint8)
+    generic = field.general_position(length, whole.shape[1])
     codes = [_best_packets(plain, length, request), _best_packets(whole, length, request), generic]
     codes += lifting.over_bytes(vectors[0], vectors[1], request) if vectors[0].any() else []
     best = max(codes, key=merit)
