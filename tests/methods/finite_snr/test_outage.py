@@ -227,9 +227,10 @@ def test_without_boost_the_peak_power_is_the_limit():
 def test_too_few_samples_get_a_warning():
     channel = tim.Channel.from_samples(np.ones((50, 1, 1)), 20)
     with pytest.warns(UserWarning, match="50 samples are too few.*confidence="):
-        assert tim.admit_at_sinr(channel, 1, 10, outage=0.01).verified
+        assert tim.admit_at_sinr(channel, 1, 10, outage=0.1).verified
     with warnings.catch_warnings(action="error"):
-        tim.admit_at_sinr(channel, 1, 10, outage=0.1)
+        tim.admit_at_sinr(channel, 1, 10, outage=0.1, confidence=0.9)
+        tim.admit_at_sinr(channel, 1, 10, outage=0.4)
 
 
 @pytest.mark.parametrize(

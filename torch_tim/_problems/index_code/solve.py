@@ -152,8 +152,11 @@ def index_code(
         asked[part], knows[part], None if weights is None else weights[asked], seed
     )
     within_limit("entries in the precoders", (length or len(part[1].T)) * wants.shape[1])
+    found: list[tuple[np.ndarray, float]] = []
     with Budget.open(effort, time_limit, 1, "coding" if progress else None) as budget:
-        code, bound = _solved(request, field, length, budget)
+        # On a thread of its own, so that Ctrl-C is seen while a kernel runs.
+        budget.together(lambda _: found.append(_solved(request, field, length, budget)), most=1)
+    ((code, bound),) = found
     matrix = np.zeros((len(code), wants.shape[1]), np.uint8 if field == "bytes" else float)
     matrix[:, asked.any(0)] = code
     limit = np.array(math.floor(bound + 1e-6) if weights is None else float(bound))
