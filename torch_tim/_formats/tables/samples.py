@@ -148,16 +148,18 @@ def sample_numbers(
         notes.append(f"a sample is one round on {where} frequency; a row without one counts on all")
         return found
     codes, pairs = {i: body.columns[i].codes()[0] for i in keys}, _together(*body.ends)
+    band = band_column(header, options)
     for size in [len(keys)] if is_named else range(1, len(keys) + 1):
         for chosen in itertools.combinations(keys, size):
             samples = _together(*(codes[i] for i in chosen))
-            # A round in which one band was not heard must stay a sample of that band.
-            chosen = tuple(i for i in chosen if i != band_column(header, options))
-            if chosen and (is_named or _makes_snapshots(samples, pairs)):
+            others = [i for i in chosen if i != band]
+            if others and (is_named or _makes_snapshots(samples, pairs)):
                 if options.samples:
-                    names = listed([header.name_of(i) for i in chosen])
+                    names = listed([header.name_of(i) for i in others])
                     notes.append(f"samples are told apart by {names}")
-                    for key in chosen:
+                    for key in others:
                         _check_key(body, header, key)
-                return Samples(_together(*(codes[i] for i in chosen)))
+                if band in chosen:  # a round in which a band was not heard still counts on it
+                    samples = _together(*(codes[i] for i in others))
+                return Samples(samples)
     return None

@@ -15,7 +15,7 @@ from .kernels.improvement import EVERY_PATTERN_USERS, improve_powers
 from .kernels.search import Networks, Radios, best_powers
 from .rate_model import fading_points
 
-_SECONDS_A_GAIN = 1e-7, 5e-7  # roughly: for the starts, and for the search at effort 1
+_START_SECONDS, _SEARCH_SECONDS = 1e-7, 5e-7  # for each gain, roughly, and at effort 1
 _SECONDS_A_PATTERN = 2e-7
 _WORK = 2e9  # multiplications at effort 1, about a second, for improving by the true rate
 _CACHED_USERS = 30_000  # on more, it pays to give neighbours near numbers
@@ -119,10 +119,8 @@ def sum_rate_powers(
     """`starts` is `(networks, any, bands, K)`: allowed powers from which the search may begin."""
     networks, numbers = _networks(request, gap, starts), None
     radios = Radios(request.power_control, request.steps, request.channel.bands)
-    powers, shape = (
-        np.zeros(networks.own.shape),
-        (request.networks, radios.bands, request.channel.users),
-    )
+    powers = np.zeros(networks.own.shape)
+    shape = request.networks, radios.bands, request.channel.users
     weights = networks.weights.reshape(shape).max(1)
     if request.channel.users > _CACHED_USERS and len(powers) and radios.bands == 1:
         networks, numbers = _renumbered(networks)
@@ -138,9 +136,8 @@ def sum_rate_powers(
         budget.in_jobs(lambda i, share: solve(i, i + 1, share.stop), np.ones(len(each)), each)
     else:
         gains = 1 + networks.snr.shape[1] ** 2 + networks.ends.shape[2] + networks.own.shape[1]
-        budget.in_chunks(
-            solve, len(powers), gains * float(np.dot(_SECONDS_A_GAIN, [1, budget.effort]))
-        )
+        seconds = gains * (_START_SECONDS + budget.effort * _SEARCH_SECONDS)
+        budget.in_chunks(solve, len(powers), seconds)
     powers = powers if numbers is None else np.take_along_axis(powers, numbers, 1)
     powers = _at_full_scale(request, powers.reshape(shape))
     _improve(request, weights, gap, powers, budget.unstoppable() if budget.timed else budget)

@@ -50,8 +50,14 @@ def heaviest_code(request: CodeRequest, length: int, budget: Budget) -> tuple[np
     if len(whole) <= length:
         return _padded(whole, length), total
 
+    merits: dict[bytes, float] = {}
+
     def merit(code: np.ndarray) -> float:
-        return request.worth[field.decodable(code, request)].sum() / _ROUNDING ** field.is_xor(code)
+        """Each is worked out once, since that takes an elimination at every receiver."""
+        if (key := code.tobytes()) not in merits:
+            weight = request.worth[field.decodable(code, request)].sum()
+            merits[key] = weight / _ROUNDING ** field.is_xor(code)
+        return merits[key]
 
     posed = on_the_topology(request, length)
     plan = PLANS["auto"] if users <= sizes.SMALL else CLOSED_FORMS

@@ -46,10 +46,8 @@ class CodeSearch:
     def __init__(self, request: CodeRequest, enough: int = 0) -> None:
         self.request, self.enough = request, enough
         self.code = self.xor = np.eye(request.wants.shape[1], dtype=np.uint8)
-        self.lower, self.rng = (
-            bounds.by_receivers_in_turn(request),
-            np.random.default_rng(request.seed),
-        )
+        self.lower = bounds.by_receivers_in_turn(request)
+        self.rng = np.random.default_rng(request.seed)
         self.users = len(request.messages)
 
     @property
